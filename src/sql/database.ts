@@ -1,0 +1,83 @@
+import { randomUUID } from "node:crypto";
+import { availableParallelism, tmpdir } from "node:os";
+import { join } from "node:path";
+import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { describeError } from "../common/errors.js";
+
+export interface DatabaseSettings {
+  readonly memoryBytes?: number;
+  /** Where DuckDB spills what does not fit. It makes the folder when it must, and removes it on close. */
+  readonly spillDirectory?: string;
+}
+
+const DEFAULT_MEMORY_BYTES = 256 * 1024 ** 2;
+
+/** Kinds of DuckDB error that other rows would not have caused. */
+const DATA_ERROR = /^(Invalid Input|Conversion|Out of Range|Decimal|Divide by Zero) Error: /;
+
+/** A statement failed. */
+export class SqlError extends Error {
+  /** The rows were at fault, not the statement, the memory or the disk. `error('…')` in SQL counts as that. */
+  readonly causedByData: boolean;
+  /** The first line of the message, without DuckDB's name for the kind. */
+  readonly reason: string;
+
+  constructor(cause: unknown) {
+    super(describeError(cause));
+    this.name = "SqlError";
+    this.causedByData = DATA_ERROR.test(this.message);
+    this.reason = this.message.replace(/^[\w ]+ Error: /, "").split("\n", 1)[0] ?? "";
+  }
+}
+
+/** The DuckDB of one session: in memory, in UTC, and unable to fetch or load an extension. */
+export class Database {
+  private constructor(private readonly instance: DuckDBInstance) {}
+
+  static async open(settings: DatabaseSettings = {}): Promise<Database> {
+    const instance = await DuckDBInstance.create(":memory:", {
+      autoinstall_known_extensions: "false",
+      autoload_known_extensions: "false",
+      allow_community_extensions: "false",
+      memory_limit: `${settings.memoryBytes ?? DEFAULT_MEMORY_BYTES}B`,
+      temp_directory: settings.spillDirectory ?? join(tmpdir(), `millrace-spill-${randomUUID()}`),
+      threads: String(availableParallelism()),
+    });
+    const database = new Database(instance);
+    const connection = await database.connect();
+    await connection.run("SET GLOBAL TimeZone = 'UTC'");
+    connection.close();
+    return database;
+  }
+
+  async connect(): Promise<Connection> {
+    return new Connection(await this.instance.connect());
+  }
+
+  close(): void {
+    this.instance.closeSync();
+  }
+}
+
+/** Runs DuckDB's SQL, one statement at a time. Its temporary tables are its own. */
+export class Connection {
+  constructor(readonly native: DuckDBConnection) {}
+
+  /** Resolves to the number of rows that an INSERT or a COPY wrote. */
+  async run(sql: string): Promise<number> {
+    return (await this.native.run(sql).catch(rethrow)).rowsChanged;
+  }
+
+  /** For small results. BIGINT comes as `bigint`, BLOB as `Uint8Array`; the caller vouches for `Row`. */
+  async rows<Row>(sql: string): Promise<Row[]> {
+    return (await this.native.runAndReadAll(sql).catch(rethrow)).getRowObjectsJS() as Row[];
+  }
+
+  close(): void {
+    this.native.closeSync();
+  }
+}
+
+function rethrow(error: unknown): never {
+  throw new SqlError(error);
+}

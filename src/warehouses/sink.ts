@@ -1,0 +1,79 @@
+import type { Fault } from "../common/bad-record.js";
+import type { Json } from "../common/json.js";
+import type { Logger } from "../common/log.js";
+import type { RawOptions } from "../common/options.js";
+import type { EncodedPart } from "../common/part.js";
+import type { DeliveryPolicy, Loader } from "../delivery/loader.js";
+import type { Connection } from "../sql/database.js";
+import type { Relation } from "../sql/relation.js";
+import type { Schema } from "../sql/types.js";
+
+/** What the user asked to write to. */
+export interface SinkRequest {
+  readonly format: string;
+  readonly options: RawOptions;
+  /**
+   * `upsert` (output mode `update`) is refused unless the table has a primary or unique key.
+   * With `overwrite` (also output mode `complete`), each batch replaces the table atomically.
+   */
+  readonly mode: "append" | "upsert" | "overwrite";
+  readonly streaming: boolean;
+  /** Only looking, as `millrace check` does: create and alter nothing. */
+  readonly preview: boolean;
+  /** Relative paths in options start here. */
+  readonly baseDirectory: string;
+  /** The session's time zone. */
+  readonly timeZone: string;
+  readonly log: Logger;
+}
+
+/** Checks the options, without I/O. */
+export type SinkProvider = (request: SinkRequest) => Sink;
+
+/** Any method that reaches the warehouse may throw `PassingError`, and is then called again. */
+export interface Sink {
+  /** Such as `StarRocks table test.score_board`. Shown to users. */
+  readonly description: string;
+  /** Usable at once, as owed parts must be delivered even when the table's columns cannot be read. */
+  readonly loader: Loader;
+  readonly policy: DeliveryPolicy;
+  /** The columns that a write would fill, as Spark types. Undefined where there is no one table to ask. */
+  schema(signal: AbortSignal): Promise<Schema | undefined>;
+  /** Matches the query's columns to the table's, once a run. Refuses a query that cannot fit. */
+  bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
+  close(): Promise<void>;
+}
+
+export interface Encoder {
+  /** Writes the rows as parts, in order. Fails with a data error (`SqlError.causedByData`) if a row does not fit. */
+  encode(rows: Relation, context: EncodeContext): Promise<EncodedBatch>;
+  /**
+   * The rows that would fail `encode`, each with its first fault. `rows` is cheap to read, and has the extra BIGINT
+   * column `ROW_COLUMN` to name them by.
+   */
+  misfits(rows: Relation, context: EncodeContext): Promise<Misfit[]>;
+}
+
+export const ROW_COLUMN = "__row";
+
+export interface Misfit extends Fault {
+  readonly row: number;
+}
+
+export interface EncodeContext {
+  readonly connection: Connection;
+  /** A fresh path for a part. The engine syncs the files that are returned and removes the others. */
+  readonly newPath: () => string;
+  /** Unique to this query and batch, of lower-case letters, digits and `_`. For names such as a staging table's. */
+  readonly batchKey: string;
+  readonly batchId: number;
+  readonly signal: AbortSignal;
+}
+
+export interface EncodedBatch {
+  /** None when there were no rows. */
+  readonly parts: readonly EncodedPart[];
+  /** For `Loader.step`. Stored with the batch, so never a secret. */
+  readonly before?: Json;
+  readonly after?: Json;
+}
