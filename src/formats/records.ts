@@ -1,10 +1,13 @@
 import type { Fault, RawRecord } from "../common/bad-record.js";
 import type { Connection } from "../sql/database.js";
+import type { Schema } from "../sql/types.js";
 
 /** A bounded run of records on its way into DuckDB. Its SELECTs have the form that `Relation.sql` describes. */
 export interface Records {
   /** Size of the input. */
   readonly bytes: number;
+  /** Fields of these records that have no column, with a likely type. Only where the schema is the target table's. */
+  readonly unknownFields?: Schema;
   /**
    * The optimistic pass: a SELECT of all records in order, which fails with a data error if one is bad, or is merely
    * unusual enough to need `sift`. Undefined where that is known already. The SELECT may be run more than once.
