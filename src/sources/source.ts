@@ -90,6 +90,8 @@ export interface Slice<Offset extends Json = Json> {
   readonly end: Offset;
   /** Absent when only the position moves, as over a transaction marker. That makes no batch. */
   readonly records?: Records;
+  /** `maxBytes` ended the slice, not a limit that the user set. The next one need not wait for the trigger. */
+  readonly cutShort?: boolean;
   /** Stored in one transaction with `end`. Undefined removes the key. */
   readonly ledger?: ReadonlyMap<string, Json | undefined>;
 }
