@@ -1,4 +1,4 @@
-import type { Schema } from "../types.js";
+import type { DataType, Schema } from "../types.js";
 
 /** A query in Spark SQL, with what its names stand for. A view and each step of a DataFrame is one too. */
 export interface Query {
@@ -8,6 +8,38 @@ export interface Query {
   readonly resolve: (name: readonly string[]) => Promise<Query | Table>;
   /** Values of `:name` markers, each as a Spark SQL literal. */
   readonly parameters?: Readonly<Record<string, string>>;
+  /**
+   * A step of a DataFrame. The query that selects from it without an alias still sees the table aliases used inside,
+   * and can filter and sort by columns that it left out.
+   */
+  readonly step?: boolean;
+  /** Applied to the result of `text`. */
+  readonly edit?: Edit;
+}
+
+/** What DataFrames can do and Spark's SQL cannot say without knowing the columns. Names are plain, not quoted. */
+export type Edit =
+  /** After `SELECT *, … AS a`: each of the last `count` columns takes the place of any earlier one of its name. */
+  | { readonly kind: "withColumns"; readonly count: number }
+  /** Names that match nothing are ignored. `alias.name` drops one side's column of a join. */
+  | { readonly kind: "drop"; readonly names: readonly string[] }
+  | { readonly kind: "rename"; readonly from: string; readonly to: string }
+  | { readonly kind: "toDF"; readonly names: readonly string[] }
+  /** Keeps the first row of each key. Without `names`, all columns are the key. */
+  | { readonly kind: "dropDuplicates"; readonly names?: readonly string[]; readonly withinWatermark?: boolean }
+  | { readonly kind: "watermark"; readonly name: string; readonly delay: string }
+  /** Each `value` is a Spark SQL literal. Without `name` it fills every column of its own sort. */
+  | { readonly kind: "fillNulls"; readonly fills: readonly Fill[] }
+  /** Keeps rows in which `least` of the columns are neither NULL nor NaN. */
+  | { readonly kind: "dropNulls"; readonly names?: readonly string[]; readonly least: number | "all" }
+  /** The UNION ALL in `text` matches columns by name. */
+  | { readonly kind: "unionByName"; readonly allowMissingColumns: boolean };
+
+export interface Fill {
+  readonly value: string;
+  readonly name?: string;
+  /** Passes over the named column if it is of another sort than the value, instead of casting the value. */
+  readonly ifSameSort?: boolean;
 }
 
 /** Rows that the engine supplies, anew for each batch. */
@@ -17,11 +49,23 @@ export interface Table {
   readonly name: string;
   readonly schema: Schema;
   readonly streaming: boolean;
+  /** It has a `RECORD_COLUMN` when `tracedSql` runs. By default, streaming tables do. */
+  readonly traced?: boolean;
 }
 
 export interface DialectSettings {
   /** `spark.sql.session.timeZone`: a region such as `Asia/Shanghai`, `UTC`, or an offset such as `+08:00`. */
   readonly timeZone: string;
+  /** They hide built-in functions of the same name. */
+  readonly functions?: readonly UserFunction[];
+}
+
+/** A scalar function that the user has registered with DuckDB. Arguments are cast to `parameters` first. */
+export interface UserFunction {
+  readonly name: string;
+  readonly parameters: readonly DataType[];
+  readonly result: DataType;
+  readonly duckdbName: string;
 }
 
 /** What a query asks of one table. */
@@ -33,7 +77,7 @@ export interface TableUse {
 }
 
 export interface Translation {
-  /** A DuckDB SELECT. */
+  /** A DuckDB SELECT. As in Spark, two of its columns may have one name. */
   readonly sql: string;
   /** The same over traced tables, passing `RECORD_COLUMN` on as a last column. */
   readonly tracedSql: string;
