@@ -1,0 +1,57 @@
+import { type DuckDBConnection, DuckDBScalarFunction, VARCHAR } from "@duckdb/node-api";
+import { quoteText } from "./quote.js";
+
+/**
+ * Rules that DuckDB's SQL cannot state exactly are written in JavaScript, and reached through one DuckDB function.
+ * A call costs microseconds a row, so it serves rare functions, and the odd rows of common ones.
+ */
+const SQL_NAME = "millrace_scripted";
+
+/** Takes and gives text. It is not called when an argument is NULL, and what it throws fails the row. */
+type Rule = (...texts: string[]) => string | number | bigint | boolean | null | undefined;
+
+const rules = new Map<string, Rule>();
+
+/** Declares a rule, and returns the maker of SQL that calls it on VARCHAR arguments and yields VARCHAR. */
+export function scripted(name: string, rule: Rule): (...sql: string[]) => string {
+  rules.set(name, rule);
+  // The driver would drop a byte order mark from the start of a text, so each text starts with a dot.
+  return (...sql) => `${SQL_NAME}(${[quoteText(name), ...sql.map((text) => `'.' || (${text})`)].join(", ")})`;
+}
+
+/** Makes the rules callable from every connection of the database. */
+export function registerScripted(connection: DuckDBConnection): void {
+  const scalar = DuckDBScalarFunction.create({
+    name: SQL_NAME,
+    parameterTypes: [VARCHAR],
+    varArgsType: VARCHAR,
+    returnType: VARCHAR,
+    mainFunction(_info, input, output) {
+      const [names, ...columns] = Array.from({ length: input.columnCount }, (_, at) => input.getColumnVector(at));
+      const rule = rules.get(String(names?.getItem(0)));
+      if (rule === undefined) throw new Error(`${SQL_NAME} is not for use in queries.`);
+      for (let row = 0, count = input.rowCount; row < count; row++) {
+        const texts = columns.map((column) => column.getItem(row));
+        const result = texts.every((text) => typeof text === "string")
+          ? rule(...texts.map((text) => text.slice(1)))
+          : null;
+        output.setItem(row, result?.toString() ?? null);
+      }
+      output.flush();
+    },
+  });
+  connection.registerScalarFunction(scalar);
+}
+
+const MAX_REMEMBERED = 200;
+
+/** Remembers what `compile` made of recent texts, as a rule meets the same pattern or schema on every row. */
+export function remembering<Compiled>(compile: (text: string) => Compiled): (text: string) => Compiled {
+  const known = new Map<string, Compiled>();
+  return (text) => {
+    if (known.size > MAX_REMEMBERED) known.clear();
+    const compiled = known.get(text) ?? compile(text);
+    known.set(text, compiled);
+    return compiled;
+  };
+}
