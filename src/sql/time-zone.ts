@@ -1,5 +1,5 @@
 import { ConfigError } from "../common/errors.js";
-import { bind } from "./bind.js";
+import { once } from "./once.js";
 import { quoteText } from "./quote.js";
 
 /** A zone is a fixed distance from UTC, or a region whose distance changes. */
@@ -76,8 +76,8 @@ export function fromWallClock(wall: string, timeZone: string): string {
   if (zone.region === undefined) return shift(wall, -zone.offsetSeconds);
   const resolve = (sql: string): string => `make_timestamp(epoch_us(timezone(${quoteText(zone.region)}, ${sql})))`;
   // DuckDB takes the second of two. The first is the one that still has the offset of the day before.
-  return bind(wall, (clock) =>
-    bind(
+  return once(wall, (clock) =>
+    once(
       shift(resolve(shift(clock, -DAY_SECONDS)), DAY_SECONDS),
       (early) => `CASE WHEN ${toWallClock(early, timeZone)} = ${clock} THEN ${early} ELSE ${resolve(clock)} END`,
     ),

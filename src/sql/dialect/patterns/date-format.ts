@@ -1,4 +1,4 @@
-import { bind } from "../../bind.js";
+import { once } from "../../once.js";
 import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
 import { checkTimeZone, toWallClock } from "../../time-zone.js";
@@ -37,13 +37,13 @@ export function formatDateTime(instant: string, pattern: string, { timeZone, opt
     return `CASE WHEN ${ordinary} THEN ${print(clock, true)} ELSE ${print(clock, false)} END`;
   };
   if (fixedOffset !== undefined || !has("XxZO")) {
-    return bind(
+    return once(
       toWallClock(instant, timeZone),
       fromClock(() => fixedOffset ?? 0),
     );
   }
-  return bind(instant, (utc) =>
-    bind(
+  return once(instant, (utc) =>
+    once(
       toWallClock(utc, timeZone),
       fromClock((wall) => `date_diff('second', ${utc}, ${wall})`),
     ),

@@ -1,4 +1,4 @@
-import { bind } from "../../bind.js";
+import { once } from "../../once.js";
 import { quoteText } from "../../quote.js";
 import { remembering, scripted } from "../../scripted.js";
 import { checkTimeZone, fromWallClock } from "../../time-zone.js";
@@ -58,7 +58,7 @@ export function parseDateTime(text: string, pattern: string, settings: ParseSett
   const { timeZone, ignoreZone = false, failOnNearMiss = false } = settings;
   checkTimeZone(timeZone);
   const constants = [pattern, timeZone, String(ignoreZone), String(failOnNearMiss)].map(quoteText);
-  return bind(text, (value) => {
+  return once(text, (value) => {
     const quick = variants(pieces).flatMap((variant) => quickBranch(value, variant, settings) ?? []);
     const exact = `make_timestamp(${parseExactly(value, ...constants)}::BIGINT)`;
     return quick.length === 0 ? exact : `coalesce(CASE ${quick.join(" ")} END, ${exact})`;

@@ -45,7 +45,7 @@ export function readDateTime(
   return resolve(progress.values, ignoreZone ? zone : (progress.zone ?? zone));
 }
 
-export function isNumeric(piece: Piece | undefined): piece is Field {
+export function isNumeric(piece: Piece | undefined): boolean {
   return (
     piece?.kind === "field" && ("yDdhHkKmsS".includes(piece.letter) || ("ML".includes(piece.letter) && piece.count < 3))
   );
@@ -84,7 +84,7 @@ function widths({ letter, count }: Field): readonly [number, number] {
 
 /** A number of varying width leaves the digits that the fixed ones right after it need, as in `yyyyMMdd`. */
 function reservedDigits([next, ...rest]: readonly Piece[]): number {
-  if (!isNumeric(next)) return 0;
+  if (next?.kind !== "field" || !isNumeric(next)) return 0;
   const [least, most] = widths(next);
   return least === most ? least + reservedDigits(rest) : 0;
 }

@@ -4,7 +4,7 @@ const CHEAP = /^(?:(?:\w+|"[^"]*")(?:\.(?:\w+|"[^"]*"))*|'[^']{0,40}')$/;
 let depth = 0;
 
 /** SQL in which `body` may name `sql` many times, while DuckDB reads and computes it once. */
-export function bind(sql: string, body: (value: string) => string): string {
+export function once(sql: string, body: (value: string) => string): string {
   if (CHEAP.test(sql)) return body(sql);
   const name = `__bound${depth++}`;
   try {
