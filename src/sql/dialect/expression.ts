@@ -1,5 +1,5 @@
 import { quoteText } from "../quote.js";
-import { type DataType, duckdbType } from "../types.js";
+import { type DataType, duckdbType, type Field } from "../types.js";
 
 /**
  * A value known at translation. BIGINT is a `bigint` and other numbers are `number`s, except that a DECIMAL is its
@@ -119,4 +119,9 @@ export function bind<const Arguments extends readonly Expr[]>(
       named[index] === arg ? sql : `list_transform([${arg.sql}], lambda ${named[index]?.sql}: ${sql})[1]`,
     body(...(named as { [Index in keyof Arguments]: Expr })),
   );
+}
+
+export function fieldOf(struct: Expr, { name, type }: Field): Expr {
+  const sql = `struct_extract(${struct.sql}, ${quoteText(name)})`;
+  return { sql, type, name, volatile: struct.volatile, shape: { kind: "field", of: struct, name } };
 }
