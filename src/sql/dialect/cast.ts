@@ -48,7 +48,13 @@ export function cast(value: Expr, to: DataType, timeZone: string, strict = false
     refuse(`${formatType(value.type)} cannot be cast to ${formatType(to)}.`, remedy);
   }
   if (value.value === null) return nullOf(to);
-  return { sql: result.sql, type: to, value: result.value, volatile: value.volatile, shape: { kind: "cast", of: value } };
+  return {
+    sql: result.sql,
+    type: to,
+    value: result.value,
+    volatile: value.volatile,
+    shape: { kind: "cast", of: value },
+  };
 }
 
 /** The cast that Spark adds by itself where a function expects another type. */
@@ -79,8 +85,10 @@ function convert(value: Expr, to: DataType, timeZone: string, strict: boolean): 
     const constant = value.value !== undefined && (isIntegral(from) || from.kind === "boolean");
     return constant ? textLiteral(String(value.value)) : typed(toText(value, timeZone), to);
   }
-  if (isNested(from) || isNested(to)) return convertNested(value, to, (part, type) => cast(part, type, timeZone, strict));
-  if (from.kind === "string") return intervalKind(to) === "calendar" ? undefined : fromString(value, to, timeZone, strict);
+  if (isNested(from) || isNested(to))
+    return convertNested(value, to, (part, type) => cast(part, type, timeZone, strict));
+  if (from.kind === "string")
+    return intervalKind(to) === "calendar" ? undefined : fromString(value, to, timeZone, strict);
   if (from.kind === "interval" || to.kind === "interval") return convertInterval(value, to);
   if (isDatetime(from)) return fromDatetime(value, to, timeZone, strict);
   if (from.kind === "binary") return undefined;
@@ -134,8 +142,13 @@ function convertInterval(value: Expr, to: DataType): Expr | undefined {
   const from = value.type;
   const isExact = (type: DataType): boolean => isIntegral(type) || type.kind === "decimal";
   if (intervalKind(from) === "calendar" || intervalKind(to) === "calendar") return undefined;
-  if (intervalKind(from) === intervalKind(to)) return intervalFrom(`${amountOf(value)} // ${stepOf(to)} * ${stepOf(to)}`, to);
-  if (isExact(from)) return intervalFrom(`CAST(${value.sql} AS DECIMAL(38,${from.kind === "decimal" ? from.scale : 0})) * ${stepOf(to)}`, to);
+  if (intervalKind(from) === intervalKind(to))
+    return intervalFrom(`${amountOf(value)} // ${stepOf(to)} * ${stepOf(to)}`, to);
+  if (isExact(from))
+    return intervalFrom(
+      `CAST(${value.sql} AS DECIMAL(38,${from.kind === "decimal" ? from.scale : 0})) * ${stepOf(to)}`,
+      to,
+    );
   if (!isExact(to)) return undefined;
   const keepsFraction = to.kind === "decimal" && stepOf(from) === 1_000_000n;
   const exact = `CAST(${amountOf(value)} AS ${duckdbType(decimalType(20, 0))}) * .000001`;

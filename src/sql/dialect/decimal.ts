@@ -60,7 +60,11 @@ function quotient(
     return place(`${dividend} // ${divisor}`);
   };
   const scale = Math.max(places + b.scale, a.scale);
-  return guarded({ operator, type, native, size: magnitude, needed: a.precision + Math.max(shift, 0), scale }, left, right);
+  return guarded(
+    { operator, type, native, size: magnitude, needed: a.precision + Math.max(shift, 0), scale },
+    left,
+    right,
+  );
 }
 
 function multiply(left: Expr, right: Expr, type: DataType): Expr {
@@ -68,7 +72,8 @@ function multiply(left: Expr, right: Expr, type: DataType): Expr {
   const needed = a.precision + b.precision;
   // DuckDB keeps the product of two short decimals in 18 digits, and fails where it does not fit.
   const first = needed > 18 ? decimalType(MAX_PRECISION, a.scale) : a;
-  const native = (x: string, y: string): string => `CAST(${x} AS ${duckdbType(first)}) * CAST(${y} AS ${duckdbType(b)})`;
+  const native = (x: string, y: string): string =>
+    `CAST(${x} AS ${duckdbType(first)}) * CAST(${y} AS ${duckdbType(b)})`;
   const size = (x: string, y: string): string => `${magnitude(x)} * ${magnitude(y)}`;
   return guarded({ operator: "*", type, native, size, needed, scale: a.scale + b.scale }, left, right);
 }
@@ -123,5 +128,7 @@ function calculate(operator: string, a: Decimal, b: Decimal, wanted: number): De
   if (operator === "+" || operator === "-") return { digits: operator === "+" ? x + y : x - y, scale };
   if (y === 0n) return undefined;
   if (operator === "%") return { digits: x % y, scale };
-  return operator === "div" ? { digits: x / y, scale: 0 } : { digits: shiftDigits(x, wanted + 1) / y, scale: wanted + 1 };
+  return operator === "div"
+    ? { digits: x / y, scale: 0 }
+    : { digits: shiftDigits(x, wanted + 1) / y, scale: wanted + 1 };
 }

@@ -60,7 +60,10 @@ export function amountOf({ sql, type }: Expr): string {
 
 export function intervalFrom(amount: string, type: DataType): Expr {
   const yearMonth = intervalKind(type) === "yearMonth";
-  return { sql: yearMonth ? `to_months(CAST(${amount} AS INTEGER))` : `to_microseconds(CAST(${amount} AS BIGINT))`, type };
+  return {
+    sql: yearMonth ? `to_months(CAST(${amount} AS INTEGER))` : `to_microseconds(CAST(${amount} AS BIGINT))`,
+    type,
+  };
 }
 
 export function intervalLiteral(amount: bigint, type: DataType): Expr {
@@ -72,7 +75,11 @@ export function intervalLiteral(amount: bigint, type: DataType): Expr {
 
 /** Reads a list of amounts and units, such as `1 hour 30 minutes`. Days are counted into the microseconds. */
 export function readUnits(text: string): (Interval & { readonly fields: readonly string[] }) | undefined {
-  const words = text.trim().replace(/^interval\s+/i, "").replace(/([+-])\s+/g, "$1").split(/\s+/);
+  const words = text
+    .trim()
+    .replace(/^interval\s+/i, "")
+    .replace(/([+-])\s+/g, "$1")
+    .split(/\s+/);
   const total = { months: 0, days: 0, micros: 0n, fields: [] as string[] };
   for (let index = 0; index < words.length; index += 2) {
     const [number = "", unit] = [words[index], intervalUnit(words[index + 1] ?? "")];
@@ -92,7 +99,8 @@ export function unitsLiteral(text: string): Expr {
   const units = readUnits(text);
   if (units === undefined) refuse(`"${text}" is not an interval.`, "Write it like INTERVAL 1 HOUR 30 MINUTES.");
   const kinds = new Set(units.fields.map((field) => intervalKind(intervalSpanning([field]))));
-  if (kinds.size > 1) refuse("An interval cannot mix years or months with shorter units.", "Add two intervals in turn.");
+  if (kinds.size > 1)
+    refuse("An interval cannot mix years or months with shorter units.", "Add two intervals in turn.");
   return intervalLiteral(BigInt(units.months) + units.micros, intervalSpanning(units.fields));
 }
 

@@ -35,7 +35,8 @@ const oddTimestamp = scripted("cast_timestamp", (text, zone) =>
   readTimestamp(text, zone === "" ? undefined : checkTimeZone(zone)),
 );
 const anyInterval = scripted("cast_interval", (text, fields, strict) => {
-  const [, sign = "", inner = text] = new RegExp(`^INTERVAL\\s+([+-]?)'(.*)'\\s+${fields}$`, "i").exec(text.trim()) ?? [];
+  const [, sign = "", inner = text] =
+    new RegExp(`^INTERVAL\\s+([+-]?)'(.*)'\\s+${fields}$`, "i").exec(text.trim()) ?? [];
   const amount = readFields(inner, { kind: "interval", fields });
   if (amount === undefined && strict !== "true") throw new Error(`"${text}" is not an INTERVAL ${fields}.`);
   return amount !== undefined && sign === "-" ? -amount : amount;
@@ -78,7 +79,11 @@ function reader(text: string, to: DataType, timeZone: string, strict: boolean): 
     `CASE WHEN ${matches(text, pattern)} THEN ${native(text)} WHEN regexp_matches(${text}, '${hopeful}') THEN ${odd} END`;
   if (isIntegral(to)) {
     const odd = native(oddInteger(text, `'${strict}'`));
-    return plainOr(strict ? String.raw`-?\d+` : String.raw`-?\d+(\.0*)?`, odd, String.raw`^${BLANK}*[+\-.\d]+${BLANK}*$`);
+    return plainOr(
+      strict ? String.raw`-?\d+` : String.raw`-?\d+(\.0*)?`,
+      odd,
+      String.raw`^${BLANK}*[+\-.\d]+${BLANK}*$`,
+    );
   }
   if (isFloating(to)) return plainOr(String.raw`-?\d+(\.\d+)?([eE][+-]?\d+)?`, native(oddFloating(text)), "[0-9nN]");
   if (to.kind === "decimal") {

@@ -1,4 +1,4 @@
-import { bind as bindAlways } from "../../bind.js";
+import { once } from "../../once.js";
 import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
 import { toWallClock } from "../../time-zone.js";
@@ -33,7 +33,7 @@ export function toText(value: Expr, timeZone: string): string {
       return decimalText(value, type);
     case "binary":
       // TRY takes no volatile expression.
-      return bindAlways(sql, (bytes) => `coalesce(TRY(decode(${bytes})), ${brokenUtf8(`hex(${bytes})`)})`);
+      return once(sql, (bytes) => `coalesce(TRY(decode(${bytes})), ${brokenUtf8(`hex(${bytes})`)})`);
     case "date":
       return calendarText(value, (day) => farDate(text(`${day} - DATE '1970-01-01'`)));
     case "timestamp":
@@ -42,7 +42,9 @@ export function toText(value: Expr, timeZone: string): string {
       return calendarText(wall, (clock) => farTimestamp(text(`epoch_us(${clock})`)));
     }
     case "interval":
-      return type.fields === "" ? bind([value], calendarIntervalText) : interval(text(amountOf(value)), quoteText(type.fields));
+      return type.fields === ""
+        ? bind([value], calendarIntervalText)
+        : interval(text(amountOf(value)), quoteText(type.fields));
     case "array": {
       const item = variable(type.element);
       return `('[' || ${joined(sql, item, element(item))} || ']')`;
@@ -63,14 +65,14 @@ export function toText(value: Expr, timeZone: string): string {
 }
 
 function joined(list: string, item: Expr, itemText: string): string {
-  return bindAlways(`list_transform(${list}, lambda ${item.sql}: ${itemText})`, (texts) => {
+  return once(`list_transform(${list}, lambda ${item.sql}: ${itemText})`, (texts) => {
     return `CASE WHEN len(${texts}) = 0 THEN '' ELSE list_aggregate(${texts}, 'string_agg', ', ') END`;
   });
 }
 
 /** DuckDB finds the same shortest digits as Java, but turns to an exponent at other sizes. */
 function floatingText({ sql }: Expr): string {
-  const scientific = bindAlways(text(`abs(${sql})`), (shortest) => {
+  const scientific = once(text(`abs(${sql})`), (shortest) => {
     const digits = `trim(replace(split_part(${shortest}, 'e', 1), '.', ''), '0')`;
     const plainExponent = `CASE WHEN ${shortest} LIKE '0%' THEN -4 ELSE strpos(${shortest}, '.') - 2 END`;
     const exponent = `coalesce(TRY_CAST(split_part(${shortest}, 'e', 2) AS INTEGER), ${plainExponent})`;
@@ -88,7 +90,7 @@ function decimalText(value: Expr, { precision, scale }: DecimalType): string {
   const plain = (sql: string): string => (precision === scale ? `replace(${text(sql)}, '.', '0.')` : text(sql));
   if (scale <= 6) return plain(value.sql);
   return bind([value], ({ sql }) => {
-    const scientific = bindAlways(`coalesce(nullif(ltrim(${text(sql)}, '-0.'), ''), '0')`, (digits) => {
+    const scientific = once(`coalesce(nullif(ltrim(${text(sql)}, '-0.'), ''), '0')`, (digits) => {
       return `rtrim(${digits}[1] || '.' || ${digits}[2:], '.') || 'E' || (length(${digits}) - ${scale + 1})`;
     });
     const sign = `CASE WHEN ${sql} < 0 THEN '-' ELSE '' END`;

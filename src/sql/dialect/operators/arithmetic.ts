@@ -3,17 +3,7 @@ import { type DataType, duckdbType, isIntegral } from "../../types.js";
 import { cast, unify } from "../cast.js";
 import { isDatetime, isFloating, isNumeric } from "../coercion.js";
 import { decimalArithmetic, wholeQuotient } from "../decimal.js";
-import {
-  BIGINT,
-  bind,
-  DOUBLE,
-  decimalType,
-  type Expr,
-  integerLiteral,
-  nullOf,
-  retyped,
-  typed,
-} from "../expression.js";
+import { BIGINT, bind, DOUBLE, decimalType, type Expr, integerLiteral, nullOf, retyped, typed } from "../expression.js";
 import { floatingLiteral } from "../literals.js";
 import { bitsOf, digitCount, wrapInteger } from "../numbers.js";
 import { refuse } from "../refusal.js";
@@ -31,7 +21,10 @@ export function arithmetic(operator: string, left: Expr, right: Expr, timeZone: 
   const isTemporal = [left, right].some(({ type }) => isDatetime(type) || type.kind === "interval");
   const result = (isTemporal ? temporalArithmetic : numeric)(operator, left, right, timeZone);
   if (result === undefined) {
-    refuse(`${operator} does not apply to ${formatType(left.type)} and ${formatType(right.type)}.`, "Cast one of them.");
+    refuse(
+      `${operator} does not apply to ${formatType(left.type)} and ${formatType(right.type)}.`,
+      "Cast one of them.",
+    );
   }
   return { ...result, volatile: left.volatile || right.volatile, shape: { kind: "arithmetic", operator, left, right } };
 }
@@ -82,7 +75,9 @@ function floating(operator: string, left: Expr, right: Expr): Expr {
   const divides = operator === "/" || operator === "%";
   if (divides && right.value === 0) return nullOf(left.type);
   const divisor =
-    divides && right.value === undefined ? bind([right], ({ sql }) => `CASE WHEN ${sql} <> 0 THEN ${sql} END`) : right.sql;
+    divides && right.value === undefined
+      ? bind([right], ({ sql }) => `CASE WHEN ${sql} <> 0 THEN ${sql} END`)
+      : right.sql;
   return typed(`(${left.sql} ${operator} ${divisor})`, left.type);
 }
 
@@ -92,7 +87,9 @@ function integral(operator: string, left: Expr, right: Expr): Expr {
   if (BITWISE.includes(operator)) return retyped(`${left.sql} ${operator} ${right.sql}`, type);
   const fold = FOLDS[operator];
   if (fold === undefined) return divide(operator, left, right);
-  const [a, b] = [left, right].map(({ value }) => (value === undefined || value === null ? undefined : BigInt(String(value))));
+  const [a, b] = [left, right].map(({ value }) =>
+    value === undefined || value === null ? undefined : BigInt(String(value)),
+  );
   if (a !== undefined && b !== undefined) return integerLiteral(BigInt.asIntN(bitsOf(type), fold(a, b)), type);
   const wrapped = (x: Expr, y: Expr): string =>
     wrapInteger(`(CAST(${x.sql} AS ${type.kind === "bigint" ? "HUGEINT" : "BIGINT"}) ${operator} ${y.sql})`, type);

@@ -60,7 +60,8 @@ function comparedType(a: DataType, b: DataType, ordered: boolean): DataType | un
 
 /** Structs compare by position. */
 function withNamesOf(type: DataType, model: DataType): DataType {
-  if (type.kind === "array" && model.kind === "array") return { ...type, element: withNamesOf(type.element, model.element) };
+  if (type.kind === "array" && model.kind === "array")
+    return { ...type, element: withNamesOf(type.element, model.element) };
   if (type.kind !== "struct" || model.kind !== "struct") return type;
   const fields = type.fields.map((field, index) => {
     const other = model.fields[index] ?? field;
@@ -90,7 +91,9 @@ export function requireBoolean(value: Expr): Expr {
 }
 
 export function junction(kind: "and" | "or", conditions: readonly Expr[]): Expr {
-  const operands = conditions.flatMap((each) => (each.shape?.kind === kind ? each.shape.operands : [requireBoolean(each)]));
+  const operands = conditions.flatMap((each) =>
+    each.shape?.kind === kind ? each.shape.operands : [requireBoolean(each)],
+  );
   if (operands.length === 1 && operands[0] !== undefined) return operands[0];
   return predicate(`(${operands.map(({ sql }) => sql).join(` ${kind.toUpperCase()} `)})`, operands, { kind, operands });
 }
@@ -111,7 +114,8 @@ export function isIn(value: Expr, candidates: readonly Expr[], timeZone: string)
   const list = candidates.map((candidate) => cast(candidate, type, timeZone));
   const shape: Shape = { kind: "in", of, list };
   const join = (items: readonly Expr[]): string => items.map(({ sql }) => sql).join(", ");
-  if (list.length <= MAX_NATIVE_IN && !isNested(type)) return predicate(`(${of.sql} IN (${join(list)}))`, [of, ...list], shape);
+  if (list.length <= MAX_NATIVE_IN && !isNested(type))
+    return predicate(`(${of.sql} IN (${join(list)}))`, [of, ...list], shape);
   const isKnown = (item: Expr): boolean => item.value !== undefined && item.value !== null;
   const [known, others] = [list.filter(isKnown), list.filter((item) => !isKnown(item))];
   const tests = ({ sql }: Expr): string => {
@@ -126,7 +130,12 @@ export interface LikeOptions {
   readonly escapeMark?: string;
 }
 
-export function like(value: Expr, written: Expr, { ignoreCase, escapeMark = "\\" }: LikeOptions, timeZone: string): Expr {
+export function like(
+  value: Expr,
+  written: Expr,
+  { ignoreCase, escapeMark = "\\" }: LikeOptions,
+  timeZone: string,
+): Expr {
   const [of, pattern] = [coerce(value, STRING, timeZone), coerce(written, STRING, timeZone)];
   const fold = (sql: string): string => (ignoreCase ? `lower(${sql})` : sql);
   if (typeof pattern.value !== "string") {

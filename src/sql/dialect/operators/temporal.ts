@@ -28,10 +28,13 @@ export function temporalArithmetic(operator: string, left: Expr, right: Expr, ti
   const isInterval = (side: Expr): boolean => side.type.kind === "interval";
   if (operator === "+" || operator === "-") {
     if (isInterval(left) && (isInterval(right) || right.type.kind === "void")) return sum(operator, left, right);
-    if (isInterval(right)) return left.type.kind === "void" ? sum(operator, left, right) : shift(operator, left, right, timeZone);
+    if (isInterval(right))
+      return left.type.kind === "void" ? sum(operator, left, right) : shift(operator, left, right, timeZone);
     if (isInterval(left)) return operator === "+" ? shift(operator, right, left, timeZone) : undefined;
     if (operator === "-") return difference(left, right, timeZone);
-    return left.type.kind === "date" ? addDays(operator, left, right, timeZone) : addDays(operator, right, left, timeZone);
+    return left.type.kind === "date"
+      ? addDays(operator, left, right, timeZone)
+      : addDays(operator, right, left, timeZone);
   }
   if (operator === "*" && isInterval(right)) return scale(operator, right, left, timeZone);
   if (!isInterval(left)) return undefined;
@@ -53,8 +56,10 @@ function addDays(operator: string, date: Expr, days: Expr, timeZone: string): Ex
 
 function difference(left: Expr, right: Expr, timeZone: string): Expr | undefined {
   const kinds = [left.type.kind, right.type.kind];
-  if (kinds[0] === "date" && !isDatetime(right.type) && kinds[1] !== "string") return addDays("-", left, right, timeZone);
-  if (![left, right].every(({ type }) => isDatetime(type) || type.kind === "string" || type.kind === "void")) return undefined;
+  if (kinds[0] === "date" && !isDatetime(right.type) && kinds[1] !== "string")
+    return addDays("-", left, right, timeZone);
+  if (![left, right].every(({ type }) => isDatetime(type) || type.kind === "string" || type.kind === "void"))
+    return undefined;
   const type = [left.type, right.type].filter(isDatetime).reduce((a, b) => widerType(a, b) ?? a);
   // Spark subtracts what the clocks show, so a day on which they change still has 24 hours.
   const [a, b] = [left, right].map((side) => {
@@ -67,7 +72,8 @@ function difference(left: Expr, right: Expr, timeZone: string): Expr | undefined
 function shift(operator: string, time: Expr, interval: Expr, timeZone: string): Expr | undefined {
   const kind = intervalKind(interval.type);
   if (time.type.kind === "string") {
-    const shifted = kind === "yearMonth" ? undefined : shift(operator, cast(time, TIMESTAMP, timeZone), interval, timeZone);
+    const shifted =
+      kind === "yearMonth" ? undefined : shift(operator, cast(time, TIMESTAMP, timeZone), interval, timeZone);
     return shifted && cast(shifted, STRING, timeZone);
   }
   if (!isDatetime(time.type)) return undefined;
