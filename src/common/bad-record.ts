@@ -5,6 +5,8 @@ export type Origin =
   | { readonly kind: "file"; readonly path: string; readonly line: number }
   | { readonly kind: "kafka"; readonly topic: string; readonly partition: number; readonly offset: string }
   | { readonly kind: "http"; readonly request: string; readonly record: number }
+  /** A row given to `createDataFrame`, counted from 1. */
+  | { readonly kind: "row"; readonly row: number }
   /** A row that only the warehouse refused. Its raw bytes are the row as it was sent. */
   | { readonly kind: "load"; readonly table: string; readonly batch: number }
   /** A row with no single record behind it, such as an aggregate. Its raw bytes are the row as JSON. */
@@ -35,6 +37,8 @@ export function describeOrigin(origin: Origin): string {
       return `topic ${origin.topic}, partition ${origin.partition}, offset ${origin.offset}`;
     case "http":
       return `request ${origin.request}, record ${origin.record}`;
+    case "row":
+      return `row ${origin.row}`;
     case "load":
       return `batch ${origin.batch} for ${origin.table}`;
     case "query":

@@ -3,6 +3,7 @@ import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import { describeError } from "../common/errors.js";
+import { registerScripted } from "./scripted.js";
 
 export interface DatabaseSettings {
   readonly memoryBytes?: number;
@@ -46,6 +47,7 @@ export class Database {
     const database = new Database(instance);
     const connection = await database.connect();
     await connection.run("SET GLOBAL TimeZone = 'UTC'");
+    registerScripted(connection.native);
     connection.close();
     return database;
   }
