@@ -1,0 +1,83 @@
+/** All that Millrace takes from inside kafkajs, whose version is pinned for that reason. */
+import { createRequire } from "node:module";
+import type { Socket } from "node:net";
+import type { Broker as PublicBroker, SASLOptions } from "kafkajs";
+
+export interface Encoder {
+  writeInt8(value: number): Encoder;
+  writeInt32(value: number): Encoder;
+  writeUVarInt(value: number): Encoder;
+  writeString(value: string): Encoder;
+  writeUVarIntString(value: string): Encoder;
+  writeBuffer(value: Buffer): Encoder;
+}
+
+export interface Request {
+  readonly apiKey: number;
+  readonly apiVersion: number;
+  readonly apiName: string;
+  encode(): Promise<Encoder>;
+}
+
+interface RequestQueue {
+  readonly pending: readonly unknown[];
+  scheduleCheckPendingRequests(): void;
+}
+
+interface ConnectionPool {
+  readonly pool: readonly { readonly requestQueue: RequestQueue }[];
+  send<T>(exchange: {
+    request: Request;
+    response: { decode(body: Buffer): Promise<T>; parse(decoded: T): Promise<T> };
+  }): Promise<T>;
+}
+
+export interface Broker extends PublicBroker {
+  readonly connectionPool: ConnectionPool;
+  readonly versions: Readonly<Record<number, { readonly minVersion: number; readonly maxVersion: number }>>;
+  findGroupCoordinator(request: {
+    groupId: string;
+    coordinatorType: 0;
+  }): Promise<{ coordinator: { host: string; port: number } }>;
+}
+
+export interface BrokerSettings {
+  readonly clientId: string;
+  readonly sasl: SASLOptions | undefined;
+  readonly connectionTimeout: number;
+  readonly host: string;
+  readonly port: number;
+  readonly socketFactory: (events: { onConnect: () => void }) => Socket;
+}
+
+/** An error code of the protocol. */
+export interface Refusal extends Error {
+  readonly type: string;
+  readonly retriable: boolean;
+}
+
+const require = createRequire(import.meta.url);
+const BrokerClass: new (options: object) => Broker = require("kafkajs/src/broker");
+const PoolClass: new (options: object) => ConnectionPool = require("kafkajs/src/network/connectionPool");
+
+export const Encoder: new () => Encoder = require("kafkajs/src/protocol/encoder");
+export const fetchRequest: (fields: object) => Request = require("kafkajs/src/protocol/requests/fetch/v11/request");
+export const listOffsetsRequest: (fields: object) => Request =
+  require("kafkajs/src/protocol/requests/listOffsets/v3/request");
+export const refusalOf: (code: number) => Refusal = require("kafkajs/src/protocol/error").createErrorFromCode;
+
+const ignore = (): void => {};
+const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger };
+
+/** A broker that never retries, and keeps no timer while it is idle. Its caller limits the time of each request. */
+export function createBroker(settings: BrokerSettings): Broker {
+  const connectionPool = new PoolClass({ ...settings, logger, enforceRequestTimeout: false, requestTimeout: 0 });
+  for (const { requestQueue } of connectionPool.pool) {
+    // Left alone, this runs every millisecond, with a negative delay of which newer Nodes warn on stderr.
+    const schedule = requestQueue.scheduleCheckPendingRequests.bind(requestQueue);
+    requestQueue.scheduleCheckPendingRequests = () => {
+      if (requestQueue.pending.length > 0) schedule();
+    };
+  }
+  return new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false });
+}
