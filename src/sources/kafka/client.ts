@@ -118,8 +118,8 @@ export class KafkaClient {
     return this.connection({ host: coordinator.host, port: coordinator.port }, "group");
   }
 
-  /** Rides out a leader's change, which takes a moment. `work` must ask for `metadata` again when it is repeated. */
-  async patiently<T>(work: (repeated: boolean) => Promise<T>, signal = new AbortController().signal): Promise<T> {
+  /** Rides out a leader's change, which takes a moment. `work` must start by asking for `metadata`. */
+  async patiently<T>(work: () => Promise<T>, signal: AbortSignal = new AbortController().signal): Promise<T> {
     const deadline = Date.now() + this.settings.connectTimeoutMs;
     const interrupt = (): void => {
       for (const [key, connection] of this.connections) if (key.startsWith("read")) connection.interrupt();
@@ -129,7 +129,7 @@ export class KafkaClient {
       for (let attempt = 1; ; attempt++) {
         signal.throwIfAborted();
         try {
-          return await work(attempt > 1);
+          return await work();
         } catch (error) {
           signal.throwIfAborted();
           if (!(error instanceof PassingError) || attempt === ATTEMPTS || Date.now() > deadline) throw error;

@@ -12,8 +12,6 @@ export interface Range extends Partition {
 export interface BoundedSink extends RecordSink {
   /** How many more bytes it takes before it is full. */
   readonly room: number;
-  /** Called between fetches: the time for I/O. */
-  flush(): Promise<void>;
 }
 
 export interface Reading {
@@ -69,7 +67,6 @@ export class RangeReader {
           remedy: "If this lasts, look at the broker's log.",
         });
       }
-      await sink.flush();
     }
     return {
       positions: new Map([...cursors].map(([key, cursor]) => [key, cursor.offset])),

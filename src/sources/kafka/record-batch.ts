@@ -27,6 +27,8 @@ export interface RecordSink {
   /** No record is added while this is true. */
   readonly isFull: boolean;
   add(record: RecordView): void;
+  /** Called after each batch: the time for I/O. */
+  breathe(): Promise<void> | undefined;
 }
 
 export interface Walk {
@@ -57,9 +59,14 @@ const TRANSACTIONAL = 0x10;
 const CONTROL = 0x20;
 const ABORT_MARKER = 0;
 
-/** Gives `sink` the data records that were not aborted. Resolves to the offset at which to go on. */
+/**
+ * Gives `sink` the data records that were not aborted. Resolves to the offset at which to go on,
+ * which is past `walk.end` where no such record lies between the two.
+ */
 export async function walkBatches(fetched: Fetched, walk: Walk, sink: RecordSink): Promise<number> {
   const aborts = new Aborts(fetched.aborted);
+  // Sinks keep this, and must not keep the fetched bytes with it.
+  const source = { topic: fetched.topic, partition: fetched.partition };
   let position = walk.start;
   for (const batch of wholeBatches(fetched, walk.start)) {
     if (position >= walk.end || sink.isFull) break;
@@ -69,17 +76,18 @@ export async function walkBatches(fetched: Fetched, walk: Walk, sink: RecordSink
     const producerId = readInt64(batch, AT.producerId);
     aborts.reach(nextOffset - 1);
     if (attributes & CONTROL) {
-      if (new BatchReader(fetched, batch, batch.subarray(AT.records)).isAbortMarker()) aborts.end(producerId);
+      if (new BatchReader(source, batch, batch.subarray(AT.records)).isAbortMarker()) aborts.end(producerId);
     } else if (!(attributes & TRANSACTIONAL && aborts.has(producerId)) && nextOffset > position) {
       const codec = attributes & CODEC_BITS;
-      const body = codec === 0 ? batch.subarray(AT.records) : await decompress(fetched, batch, codec, walk);
-      const stoppedAt = new BatchReader(fetched, batch, body).deliver(position, walk.end, sink);
-      if (stoppedAt !== undefined) return Math.min(stoppedAt, walk.end);
+      const body = codec === 0 ? batch.subarray(AT.records) : await decompress(source, batch, codec, walk);
+      const stoppedAt = new BatchReader(source, batch, body).deliver(position, walk.end, sink);
+      await sink.breathe();
+      if (stoppedAt !== undefined) return stoppedAt;
     }
     // Compaction leaves gaps and empty batches, so only the header tells where the next batch starts.
     position = Math.max(position, nextOffset);
   }
-  return Math.min(position, walk.end);
+  return position;
 }
 
 /** The broker cuts the last batch where the fetch's size ends. */
