@@ -47,7 +47,7 @@ export type ExtraValue =
   | string
   | Uint8Array
   | readonly ExtraValue[]
-  | { readonly [field: string]: ExtraValue };
+  | { readonly [field: string]: ExtraValue | undefined };
 
 /** The values of the extra columns for a whole file, by name. */
 export type Constants = { readonly [column: string]: Json };
@@ -130,6 +130,8 @@ export interface ByteFormat {
   layout(head: Head): (Progress & { readonly layout: Layout }) | undefined;
   /** The first place where a whole body is not of this format at all. Values are not judged. */
   syntaxFault(body: Uint8Array): (Fault & { readonly line: number }) | undefined;
+  /** Whether the bytes that `addPiece` left over are plainly an unfinished record, such as an open JSON object. */
+  looksCut(tail: Uint8Array, layout: Layout, position: Position): boolean;
   builder(request: BatchRequest): RecordsBuilder;
 }
 

@@ -79,7 +79,9 @@ export const CsvOptions = z.object({
   nanValue: text().prefault("NaN").describe("The text for not-a-number."),
   positiveInf: text().prefault("Inf").describe("The text for positive infinity."),
   negativeInf: text().prefault("-Inf").describe("The text for negative infinity."),
-  ignoreLeadingWhiteSpace: flag().prefault(false).describe("Drops white space before each value."),
+  ignoreLeadingWhiteSpace: flag()
+    .optional()
+    .describe("Drops white space before each value. Left out, only if the header has a space after each separator."),
   ignoreTrailingWhiteSpace: flag().prefault(false).describe("Drops white space after each value."),
   maxColumns: integer(1, 10 * MAX_COLUMNS + 480)
     .prefault(20480)

@@ -6,7 +6,9 @@ import type { Schema } from "../sql/types.js";
 export interface Records {
   /** Size of the input. */
   readonly bytes: number;
-  /** Fields of these records that have no column, with a likely type. Only where the schema is the target table's. */
+  /** How many records there are, good and bad. */
+  readonly count: number;
+  /** The input's fields so far that have no column, with a likely type. Only where the schema is the target table's. */
   readonly unknownFields?: Schema;
   /**
    * The optimistic pass: a SELECT of all records in order, which fails with a data error if one is bad, or is merely
