@@ -37,10 +37,21 @@ export interface Sink {
   /** Usable at once, as owed parts must be delivered even when the table's columns cannot be read. */
   readonly loader: Loader;
   readonly policy: DeliveryPolicy;
+  /** Hidden columns, such as Kafka's `topic`, to pass to `bind` and `encode` wherever the query has them. */
+  readonly extraColumns?: readonly string[];
+  /** Rows update only some columns, so a record that lacks a key must be refused instead of read as NULL. */
+  readonly partialUpdate?: boolean;
   /** The columns that a write would fill, as Spark types. Undefined where there is no one table to ask. */
   schema(signal: AbortSignal): Promise<Schema | undefined>;
   /** Matches the query's columns to the table's, once a run. Refuses a query that cannot fit. */
   bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
+  /** Tests each link to the table in turn, changing no data. Yields a line for each good one, and throws at a broken one. */
+  check?(signal: AbortSignal): AsyncIterable<string>;
+  /**
+   * An appending sink to another table, as `db.table`, of the same cluster and login. It creates the table if it must.
+   * This sink's loader can deliver its parts. Close it too.
+   */
+  sibling?(table: string): Sink;
   close(): Promise<void>;
 }
 
@@ -76,4 +87,6 @@ export interface EncodedBatch {
   /** For `Loader.step`. Stored with the batch, so never a secret. */
   readonly before?: Json;
   readonly after?: Json;
+  /** Clears away what `before` made, when the batch is given up before `after`. */
+  readonly undo?: Json;
 }
