@@ -46,6 +46,7 @@ export class KafkaClient {
   private readonly topics = new Map<string, TopicMetadata>();
   /** Whom to ask about the cluster. The first answered last. */
   private contacts: readonly Address[];
+  private interruptions = 0;
   private closed = false;
 
   constructor(readonly settings: ClientSettings) {
@@ -122,6 +123,7 @@ export class KafkaClient {
   async patiently<T>(work: () => Promise<T>, signal: AbortSignal = new AbortController().signal): Promise<T> {
     const deadline = Date.now() + this.settings.connectTimeoutMs;
     const interrupt = (): void => {
+      this.interruptions++;
       for (const [key, connection] of this.connections) if (key.startsWith("read")) connection.interrupt();
     };
     signal.addEventListener("abort", interrupt);
@@ -148,8 +150,10 @@ export class KafkaClient {
   }
 
   private async anyBroker<T>(lane: Lane, ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
+    const { interruptions } = this;
     let failure: unknown;
     for (const address of this.contacts) {
+      if (this.interruptions !== interruptions) break;
       try {
         const answer = await ask(this.connection(address, lane));
         this.contacts = [address, ...this.contacts.filter((other) => other !== address)];

@@ -1,9 +1,12 @@
+import type { Backlog } from "../source.js";
 import type { KafkaOptions } from "./options.js";
 import type { Range } from "./range-reader.js";
 
 type Limits = Pick<KafkaOptions, "minOffsetsPerTrigger" | "maxOffsetsPerTrigger" | "maxTriggerDelay">;
 
-export function countOffsets(ranges: readonly Range[]): number {
+const MAX_SIGHTINGS = 1000;
+
+function countOffsets(ranges: readonly Range[]): number {
   return ranges.reduce((sum, { start, end }) => sum + Math.max(0, end - start), 0);
 }
 
@@ -36,5 +39,24 @@ export class Pace {
 
   noteBatch(): void {
     this.lastBatchAt = performance.now();
+  }
+}
+
+/** How much waits, and since when. Records' own times cannot tell that, as producers may set any. */
+export class Lag {
+  backlog: Backlog = {};
+  /** When the ends of all partitions were first seen to add up to `total`. */
+  private sightings: { readonly total: number; readonly atMs: number }[] = [];
+
+  /** `ranges` covers every partition. */
+  note(ranges: readonly Range[], waiting: boolean): void {
+    const offsets = countOffsets(ranges);
+    const read = ranges.reduce((sum, range) => sum + range.start, 0);
+    const total = read + offsets;
+    this.sightings = this.sightings.filter((sighting) => sighting.total > read && sighting.total <= total);
+    if (this.sightings.length < MAX_SIGHTINGS && this.sightings.at(-1)?.total !== total) {
+      this.sightings.push({ total, atMs: Date.now() });
+    }
+    this.backlog = offsets === 0 ? { offsets } : { offsets, waiting, sinceMs: this.sightings[0]?.atMs };
   }
 }

@@ -10,7 +10,7 @@ import { type Loss, lossError, settlePartitions } from "./data-loss.js";
 import { LongPoll } from "./long-poll.js";
 import { GroupMirror } from "./mirror.js";
 import type { KafkaOptions } from "./options.js";
-import { countOffsets, Pace } from "./pace.js";
+import { Lag, Pace } from "./pace.js";
 import { confirmTopics, type Plan, Planner } from "./planner.js";
 import { type KafkaOffset, Positions } from "./positions.js";
 import { type Range, RangeReader } from "./range-reader.js";
@@ -45,7 +45,7 @@ export class KafkaSource implements Source<KafkaOffset> {
   private readonly pace: Pace;
   private readonly longPoll: LongPoll;
   private readonly mirror: GroupMirror | undefined;
-  private lag: Backlog = {};
+  private readonly lag = new Lag();
 
   constructor(
     private readonly setup: KafkaSetup,
@@ -76,7 +76,7 @@ export class KafkaSource implements Source<KafkaOffset> {
       this.refuse(plan.losses);
       const waiting = plan.ranges.filter((range) => range.start < range.end);
       const heldBack = waiting.length > 0 && this.pace.holdsBack(waiting);
-      this.noteLag(waiting, heldBack);
+      this.lag.note(plan.ranges, heldBack);
       const ranges = heldBack ? [] : this.pace.limit(waiting);
       const taken = ranges.length === 0 ? NOTHING : await this.take(ranges, plan.topology, positions, maxBytes, signal);
       this.report(plan, positions, taken, heldBack);
@@ -98,7 +98,7 @@ export class KafkaSource implements Source<KafkaOffset> {
   }
 
   backlog(): Backlog {
-    return this.lag;
+    return this.lag.backlog;
   }
 
   reread(records: readonly RawRecord[]): Promise<Records> {
@@ -159,14 +159,9 @@ export class KafkaSource implements Source<KafkaOffset> {
     if (taken.tombstones > 0) this.context.count("tombstones", taken.tombstones);
     if (taken.records !== undefined && !taken.cutShort) this.pace.noteBatch();
     const left = plan.ranges.map((range) => ({ ...range, start: positions.get(range) ?? range.start }));
-    this.noteLag(left, heldBack);
+    this.lag.note(left, heldBack);
     if (taken === NOTHING && !this.context.bounded) {
       this.longPoll.watch(plan.ranges.map(({ topic, partition, end }) => ({ topic, partition, offset: end })));
     }
-  }
-
-  private noteLag(ranges: readonly Range[], waiting: boolean): void {
-    const offsets = countOffsets(ranges);
-    this.lag = offsets === 0 ? { offsets } : { offsets, waiting, sinceMs: this.lag.sinceMs ?? Date.now() };
   }
 }
