@@ -1,10 +1,9 @@
 import { connect, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
-import type { SASLOptions } from "kafkajs";
 import { ConfigError, describeError, MillraceError, PassingError } from "../../common/errors.js";
 import { isCertificateError } from "../../common/tls.js";
 import { formatDuration } from "../../common/units.js";
-import { type Broker, createBroker, type Refusal } from "./kafkajs.js";
+import { type Broker, createBroker, type Login, type Refusal } from "./kafkajs.js";
 
 export interface Address {
   readonly host: string;
@@ -14,7 +13,7 @@ export interface Address {
 export interface ConnectionSettings {
   readonly clientId: string;
   readonly tls: ConnectionOptions | undefined;
-  readonly sasl: SASLOptions | undefined;
+  readonly sasl: Login | undefined;
   readonly connectTimeoutMs: number;
   readonly requestTimeoutMs: number;
 }
@@ -122,7 +121,7 @@ class Link {
     this.broker = createBroker({
       ...address,
       clientId: settings.clientId,
-      sasl: settings.sasl && this.withOwnFailures(settings.sasl),
+      sasl: settings.sasl,
       connectionTimeout: settings.connectTimeoutMs,
       socketFactory: ({ onConnect }) => this.open(address, settings.tls, onConnect),
     });
@@ -165,16 +164,5 @@ class Link {
       .once("data", ([first = 0]: Buffer) => {
         if (TLS_RECORD_TYPES.includes(first)) this.break(new Error("it expects TLS"));
       });
-  }
-
-  /** kafkajs reports any failure during a login as a refused login, even that of the token's server. */
-  private withOwnFailures(sasl: SASLOptions): SASLOptions {
-    if (sasl.mechanism !== "oauthbearer") return { ...sasl };
-    const oauthBearerProvider: typeof sasl.oauthBearerProvider = () =>
-      sasl.oauthBearerProvider().catch((error) => {
-        this.break(error);
-        throw error;
-      });
-    return { ...sasl, oauthBearerProvider };
   }
 }

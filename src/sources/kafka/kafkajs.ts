@@ -1,14 +1,18 @@
 /** All that Millrace takes from inside kafkajs, whose version is pinned for that reason. */
 import { createRequire } from "node:module";
 import type { Socket } from "node:net";
-import type { Broker as PublicBroker, SASLOptions } from "kafkajs";
+import type { KafkaConfig, Broker as PublicBroker } from "kafkajs";
+
+export type Login = NonNullable<KafkaConfig["sasl"]>;
 
 export interface Encoder {
+  readonly buffer: Buffer;
   writeInt8(value: number): Encoder;
   writeInt32(value: number): Encoder;
   writeUVarInt(value: number): Encoder;
   writeString(value: string): Encoder;
   writeUVarIntString(value: string): Encoder;
+  writeBytes(value: string): Encoder;
   writeBuffer(value: Buffer): Encoder;
 }
 
@@ -43,7 +47,7 @@ export interface Broker extends PublicBroker {
 
 export interface BrokerSettings {
   readonly clientId: string;
-  readonly sasl: SASLOptions | undefined;
+  readonly sasl: Login | undefined;
   readonly connectionTimeout: number;
   readonly host: string;
   readonly port: number;

@@ -1,13 +1,13 @@
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { ConnectionOptions as TlsSettings } from "node:tls";
-import type { SASLOptions } from "kafkajs";
 import { ConfigError, describeError, PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import { requestJson } from "../../common/request-json.js";
 import { loadTls, type Store } from "../../common/tls.js";
 import type { ClientSettings } from "./client.js";
 import type { ConnectionOptions } from "./connection-options.js";
+import { Encoder, type Login } from "./kafkajs.js";
 
 const JAAS = "kafka.sasl.jaas.config";
 const ENDPOINT = "kafka.sasl.oauthbearer.token.endpoint.url";
@@ -51,26 +51,18 @@ async function tlsOf(options: ConnectionOptions, base: string): Promise<TlsSetti
   return checksHostName ? stores : { ...stores, checkServerIdentity: () => undefined };
 }
 
-function saslOf(options: ConnectionOptions): SASLOptions {
+function saslOf(options: ConnectionOptions): Login {
   const mechanism = options["kafka.sasl.mechanism"];
   if (mechanism === undefined) {
     throw missing("kafka.sasl.mechanism", "Set it to PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.");
   }
   const jaas = parseJaas(options[JAAS] ?? "");
-  if (mechanism === "OAUTHBEARER") {
-    const token = tokenSource(options, jaas);
-    const extensions = Object.fromEntries(
-      [...jaas].flatMap(([key, value]) =>
-        key.startsWith("extension_") ? [[key.replace("extension_", ""), value]] : [],
-      ),
-    );
-    return { mechanism: "oauthbearer", oauthBearerProvider: async () => ({ value: await token(), extensions }) };
-  }
+  if (mechanism === "OAUTHBEARER") return bearerLogin(tokenSource(options, jaas), jaas);
   const [username, password] = [jaas.get("username"), jaas.get("password")];
   if (username === undefined || password === undefined) {
     throw missing(JAAS, 'Write it like: PlainLoginModule required username="alice" password="…";');
   }
-  return { mechanism: mechanism.toLowerCase(), username, password } as SASLOptions;
+  return { mechanism: mechanism.toLowerCase(), username, password } as Login;
 }
 
 /** The settings in a line such as `some.LoginModule required username="a" password='b';`. */
@@ -82,6 +74,29 @@ export function parseJaas(line: string): Map<string, string> {
       (double ?? single)?.replace(/\\(.)/gs, (_, letter: string) => JAAS_ESCAPES[letter] ?? letter) ?? bare,
     ]),
   );
+}
+
+/** RFC 7628. kafkajs's own takes a refusal for success, and an outage of the token's server for a refusal. */
+function bearerLogin(token: () => Promise<string>, jaas: ReadonlyMap<string, string>): Login {
+  const extensions = [...jaas].flatMap(([key, value]) => /^extension_(.+)/s.exec(`${key}=${value}`)?.[1] ?? []);
+  return {
+    mechanism: "oauthbearer",
+    authenticationProvider: ({ saslAuthenticate }) => ({
+      authenticate: async () => {
+        const message = ["n,,", `auth=Bearer ${await token()}`, ...extensions, "", ""].join("\x01");
+        const complaint = await saslAuthenticate({
+          request: { encode: async () => new Encoder().writeBytes(message).buffer },
+          response: { decode: (sized) => sized.subarray(4), parse: (bytes) => bytes.toString("utf8", 0, 200) },
+        });
+        if (!complaint) return;
+        throw new ConfigError("KAFKA_LOGIN", {
+          problem: `Kafka refused the OAuth token: ${complaint}.`,
+          remedy: "Check the token's issuer, audience, scope and expiry against the broker's settings.",
+          option: ENDPOINT,
+        });
+      },
+    }),
+  };
 }
 
 /** Every login takes a fresh token. Logins are rare, as connections last. */
