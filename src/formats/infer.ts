@@ -4,7 +4,7 @@ import type { DataType } from "../sql/types.js";
 export const UNKNOWN: DataType = { kind: "void" };
 export const STRING: DataType = { kind: "string" };
 
-const NUMBERS: readonly DataType["kind"][] = ["bigint", "decimal", "double"];
+const NUMBERS: readonly DataType["kind"][] = ["tinyint", "smallint", "int", "bigint", "decimal", "float", "double"];
 
 /** The narrowest type that holds the values of both. */
 export function widen(a: DataType, b: DataType): DataType {
@@ -17,6 +17,11 @@ export function widen(a: DataType, b: DataType): DataType {
       fields.set(name.toLowerCase(), { name: known?.name ?? name, type: widen(known?.type ?? UNKNOWN, type) });
     }
     return { kind: "struct", fields: [...fields.values()] };
+  }
+  if (a.kind === "decimal" && b.kind === "decimal") {
+    const scale = Math.max(a.scale, b.scale);
+    const precision = Math.max(a.precision - a.scale, b.precision - b.scale) + scale;
+    return precision > 38 ? STRING : { kind: "decimal", precision, scale };
   }
   if (a.kind === b.kind) return a;
   const kinds = [a.kind, b.kind];

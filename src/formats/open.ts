@@ -46,7 +46,7 @@ export async function openFormat(name: "csv" | "json" | "text", request: ByteFor
 }
 
 export async function openParquet(request: ParquetRequest): Promise<ParquetFormat> {
-  return (await import("./parquet/index.js")).openParquet(request);
+  return (await import("./parquet/index.js")).parquetFormat(request, (each) => openFormat("json", each));
 }
 
 type Opened = Omit<Decoding, "extraFields"> & { readonly schema: Schema };

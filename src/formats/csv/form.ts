@@ -102,11 +102,14 @@ export class CsvForm implements SpoolForm {
     const file = this.fileOf(layout);
     const own = this.suits(layout);
     const width = own ? this.width : this.fullWidth;
-    const { pattern } = this;
+    const { pattern, reading } = this;
     const sources = this.slots.map((slot) => file.binding.columns.indexOf(slot.index));
     return {
       get plain() {
         return own ? pattern.expression : undefined;
+      },
+      get plainSpansLines() {
+        return reading.habits.has("line-breaks");
       },
       step: (text, at, final) => {
         const step = this.step(file, sources, width, text, at, final);

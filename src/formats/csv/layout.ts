@@ -160,7 +160,8 @@ function namingRow(rows: readonly Split[], layout: CsvLayout, { names, loads, op
     if (keepsSpaces && row.cells.some((cell) => cell?.startsWith(" "))) return false;
     const matched = names.match(namesIn(row)).filter((column) => column >= 0).length;
     const promised = index === 0 && options.header === true && matched > 0 && filled(row) > 1;
-    return promised || (matched >= Math.min(2, width) && matched * 2 >= Math.min(width, filled(row)));
+    const namesAll = index === 0 && rows.every((each) => each.cells.length === matched);
+    return promised || namesAll || (matched >= Math.min(2, width) && matched * 2 >= Math.min(width, filled(row)));
   });
   const header = rows[at];
   if (header === undefined) return -1;

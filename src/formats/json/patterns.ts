@@ -1,7 +1,26 @@
 import { STABLE_BARE } from "../values/scalars.js";
 import { JsonObject, type JsonValue } from "./parser.js";
 
-/** Regular expressions for JSON. `space` is always the pattern of white space between tokens. */
+/** Patterns for what stands between tokens. Allowing for white space everywhere costs half as much again. */
+export interface Spacing {
+  readonly gap: string;
+  readonly colon: string;
+  readonly comma: string;
+}
+
+const spacing = (gap: string): Spacing => ({ gap, colon: `${gap}:${gap}`, comma: `${gap},${gap}` });
+const COMPACT = spacing("");
+const SPACE_AFTER_MARKS: Spacing = { gap: "", colon: ": ", comma: ", " };
+export const ANY_ON_ONE_LINE = spacing("[ \\t]*");
+export const ANY_SPACING = spacing("[ \\t\\r\\n]*");
+
+/** The narrowest spacing that fits a line as well as those before. */
+export function widerSpacing(before: Spacing | undefined, line: string): Spacing {
+  if (before === ANY_ON_ONE_LINE || line.length > 100_000) return ANY_ON_ONE_LINE;
+  const marks = line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"/g, "x");
+  if (before !== SPACE_AFTER_MARKS && !/[ \t]/.test(marks)) return COMPACT;
+  return before !== COMPACT && !/[ \t,:]/.test(marks.replace(/[,:] /g, "")) ? SPACE_AFTER_MARKS : ANY_ON_ONE_LINE;
+}
 
 const HEX = "[\\da-fA-F]";
 const SURROGATE_PAIR = `[dD][89abAB]${HEX}{2}\\\\u[dD][c-fC-F]${HEX}{2}`;
@@ -18,29 +37,29 @@ export const SIMPLE_TEXT = `"${UNESCAPED}"`;
 export const MAX_PATTERN_DEPTH = 5;
 
 /** Items with commas between them. */
-export function listOf(item: string, open: string, close: string, space: string, count = "*"): string {
-  return `\\${open}${space}(?:${item}${afterItem(close, space)})${count}\\${close}`;
+export function listOf(item: string, open: string, close: string, space: Spacing, count = "*"): string {
+  return `\\${open}${space.gap}(?:${item}${afterItem(close, space)})${count}\\${close}`;
 }
 
-export function afterItem(close: string, space: string): string {
-  return `${space}(?:,${space}(?![\\${close}\\s])|(?=\\${close}))`;
+export function afterItem(close: string, space: Spacing): string {
+  return `(?:${space.comma}(?![\\${close}\\s])|${space.gap}(?=\\${close}))`;
 }
 
-export function anyValue(depth: number, space: string): string {
+export function anyValue(depth: number, space: Spacing): string {
   return nested(depth, TEXT, "-?(?:[1-9]\\d*|0)(?:\\.\\d+)?(?:[eE][+-]?\\d\\d?)?|true|false", space);
 }
 
 /** Values that DuckDB prints again as `printJson` does. */
-export function stableValue(depth: number, space: string): string {
+export function stableValue(depth: number, space: Spacing): string {
   return depth === 0
     ? `(?:${TEXT}|${STABLE_BARE}|null)`
     : nested(depth, text("[dD][89a-fA-F]|00[01]"), STABLE_BARE, space);
 }
 
-function nested(depth: number, string: string, bare: string, space: string): string {
+function nested(depth: number, string: string, bare: string, space: Spacing): string {
   if (depth === 0) return `(?:${string}|${bare}|null)`;
   const inner = nested(depth - 1, string, bare, space);
-  const object = listOf(`${string}${space}:${space}${inner}`, "{", "}", space);
+  const object = listOf(`${string}${space.colon}${inner}`, "{", "}", space);
   return `(?:${string}|${bare}|null|${listOf(inner, "[", "]", space)}|${object})`;
 }
 

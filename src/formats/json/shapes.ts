@@ -7,12 +7,12 @@ import type { Reading } from "../values/reading.js";
 import { inferJsonType } from "./infer.js";
 import { KeyOrder } from "./key-order.js";
 import { Bare, JsonObject, type JsonValue, type Member, printJson } from "./parser.js";
-import { afterItem, anyValue, listOf, patternDepth, SIMPLE_TEXT, stableValue } from "./patterns.js";
+import { afterItem, anyValue, listOf, patternDepth, SIMPLE_TEXT, type Spacing, stableValue } from "./patterns.js";
 
 /** How JSON values get into one column, or one part of it. It learns from the values that it spools. */
 export interface Shape {
   /** A regular expression for the values, null among them, that can be spooled as they are. */
-  pattern(space: string): string;
+  pattern(space: Spacing): string;
   /** The value as a spool's JSON. A fault goes to the `Reading`, and leaves a null. */
   spool(value: JsonValue): ByteText;
   /** As in `Codec`. */
@@ -92,9 +92,9 @@ function mapShape(type: DataType & { kind: "map" }, path: string, reading: Readi
   return {
     pattern(space) {
       if (!hasTextKeys) return "null";
-      const value = (): string => `${space}:${space}${values.pattern(space)}`;
+      const value = (): string => `${space.colon}${values.pattern(space)}`;
       const group = `k${groups++}`;
-      const repeated = `(?:${space},${space}${SIMPLE_TEXT}${value()})*?${space},${space}\\k<${group}>`;
+      const repeated = `(?:${space.comma}${SIMPLE_TEXT}${value()})*?${space.comma}\\k<${group}>`;
       const entry = `(?<${group}>${SIMPLE_TEXT})${value()}(?!${repeated})`;
       return `(?:${listOf(entry, "{", "}", space, `{0,${MAX_PLAIN_MAP_KEYS}}`)}|null)`;
     },
@@ -136,6 +136,8 @@ export class StructShape implements Shape {
   private readonly byFoldedKey = new Map<string, Slot | "unread">();
   /** By spelling: a key's field, or else how deep its values are. */
   private readonly learned = new Map<ByteText, Slot | number>();
+  /** Spellings of the record's keys that have no column in the table. */
+  private readonly unknown = new Set<ByteText>();
   /** Several for the record alone: inside an array, a choice of them would take exponential time to rule out. */
   private readonly orders: readonly KeyOrder[];
   private readonly path: string;
@@ -157,24 +159,24 @@ export class StructShape implements Shape {
     if ("unread" in place) for (const field of place.unread) this.register(field, "unread");
   }
 
-  pattern(space: string): string {
+  pattern(space: Spacing): string {
     return `(?:${[...this.objectPatterns(space), "null"].join("|")})`;
   }
 
-  objectPatterns(space: string): string[] {
+  objectPatterns(space: Spacing): string[] {
     const member = (spelling: ByteText): string => {
       const known = this.learned.get(spelling) ?? 0;
       const value = typeof known === "number" ? anyValue(known, space) : known.shape.pattern(space);
       const optional = this.requireAllKeys && typeof known !== "number" ? "" : "?";
-      return `(?:${literal(spelling)}${space}:${space}${value}${afterItem("}", space)})${optional}`;
+      return `(?:${literal(spelling)}${space.colon}${value}${afterItem("}", space)})${optional}`;
     };
     const orders = this.orders.map((order) => order.keys).filter((keys) => keys.length > 0);
-    return orders.map((keys) => `\\{${space}${keys.map(member).join("")}\\}`);
-  }
-
-  /** Whether any of the object's keys belongs to a column. */
-  knowsAny({ members }: JsonObject): boolean {
-    return members.some(({ key }) => this.find(key) !== undefined);
+    // Left to itself, a pattern of optional keys would take a record of none but unknown ones.
+    const notStranger = (keys: readonly ByteText[]): string => {
+      const unknown = keys.filter((key) => this.unknown.has(key)).map(member);
+      return unknown.length === 0 ? "" : `(?!${unknown.join("")}\\})`;
+    };
+    return orders.map((keys) => `\\{${space.gap}${notStranger(keys)}${keys.map(member).join("")}\\}`);
   }
 
   spool(value: JsonValue): ByteText {
@@ -183,6 +185,7 @@ export class StructShape implements Shape {
     const chosen = new Map<Slot, Member>();
     const slots = value.members.map((member) => this.choose(member, chosen));
     const { faults } = reading;
+    if (this.path === "" && chosen.size === 0) this.checkStranger(value);
     const members = Array.from(chosen, ([slot, member]) => {
       slot.key ??= { key: member.key, spelling: member.spelling };
       return `${JSON.stringify(slot.key.key)}:${slot.shape.spool(member.value)}`;
@@ -217,6 +220,14 @@ export class StructShape implements Shape {
     return this.slots.map((slot) => slot.shape.convert(carried(keyOf(slot))));
   }
 
+  /** A record with no key for any column is more likely a wrapper around the records than a row of NULLs. */
+  private checkStranger({ members }: JsonObject): void {
+    const { notes } = this.reading.settings;
+    if (members.length === 0 || members.some(({ key }) => this.find(key) !== undefined)) return;
+    if (notes.expectsEveryField) this.reading.refuseRecord("none of the record's keys names a column of the table");
+    else notes.say("warn", "No key of a JSON record names a column, so its row is all NULL.");
+  }
+
   private register<T extends Slot | "unread">({ name }: Field, slot: T): T {
     this.byKey.set(toByteText(name), slot);
     if (!this.reading.settings.caseSensitive) this.byFoldedKey.set(name.toLowerCase(), slot);
@@ -245,7 +256,9 @@ export class StructShape implements Shape {
     const usual = (key: ByteText, at: number): boolean =>
       STRICT_KEY.test(key) && (slots[at]?.key?.spelling ?? key) === key;
     if (this.lessons > MAX_LESSONS || this.learned.size + keys.length > MAX_KEYS || !keys.every(usual)) return;
-    for (const [at, { spelling, value }] of members.entries()) {
+    const watchesStrangers = this.path === "" && this.reading.settings.notes.expectsEveryField;
+    for (const [at, { key, spelling, value }] of members.entries()) {
+      if (watchesStrangers && this.find(key) === undefined) this.unknown.add(spelling);
       this.learned.set(spelling, slots[at] ?? Math.max(Number(this.learned.get(spelling) ?? 0), patternDepth(value)));
     }
     if (this.orders.some((order) => order.fits(keys))) return;

@@ -16,6 +16,7 @@ import {
 import { Reading, type ReadingSettings } from "../values/reading.js";
 import { afterRecord, frame } from "./framing.js";
 import { JsonFault, JsonObject, parseWhole } from "./parser.js";
+import { ANY_ON_ONE_LINE, ANY_SPACING, type Spacing, widerSpacing } from "./patterns.js";
 import { StructShape } from "./shapes.js";
 
 const LAYOUT = { version: LAYOUT_VERSION };
@@ -36,6 +37,7 @@ export function jsonSyntax(schema: Schema, options: JsonOptions, settings: Readi
 class JsonForm implements SpoolForm, Scanner {
   private readonly shape: StructShape;
   private readonly lines: PlainPattern;
+  private spacing: Spacing | undefined;
   /** For records in an array or over several lines, which need only to be put on a line of their own. */
   private objects: PlainPattern | undefined;
 
@@ -47,7 +49,7 @@ class JsonForm implements SpoolForm, Scanner {
   ) {
     const unread = schema.filter((field) => !columns.includes(field));
     this.shape = new StructShape(columns, reading, { unread, requireAllKeys: options.requireAllKeys });
-    this.lines = new PlainPattern(() => this.pattern("[ \\t]*", "[ \\t]*\\r?\\n"));
+    this.lines = new PlainPattern(() => this.spacing && this.pattern(this.spacing, `${this.spacing.gap}\\r?\\n`));
   }
 
   get plain(): RegExp | undefined {
@@ -70,16 +72,13 @@ class JsonForm implements SpoolForm, Scanner {
     const { value, end } = found;
     const row = this.shape.spool(value);
     const fault = this.reading.takeFault();
-    if (value.members.length > 0 && !this.shape.knowsAny(value)) {
-      this.reading.settings.notes.say("warn", "No key of a JSON record names a column, so its row is all NULL.");
-    }
     let { next } = found;
-    if (within === undefined && lineEnd(text, at) === next && /^\r?\n/.test(text.slice(next, next + 2))) {
+    if (within === undefined && lineEnd(text, at) === next && /^[^,]\r?\n/.test(text.slice(next - 1, next + 2))) {
       next = text.indexOf("\n", next) + 1;
-      if (fault === undefined) this.lines.missed();
+      if (fault === undefined) this.missedLine(text.slice(at, found.next));
     } else if (fault === undefined) {
       this.objects ??= new PlainPattern(() =>
-        this.pattern(this.options.multiLine === false ? "[ \\t]*" : "[ \\t\\r\\n]*"),
+        this.pattern(this.options.multiLine === false ? ANY_ON_ONE_LINE : ANY_SPACING),
       );
       this.objects.missed();
     }
@@ -103,7 +102,12 @@ class JsonForm implements SpoolForm, Scanner {
     return { ...readJsonLines(spool, this.shape.carriers()), values: this.shape.values(quoteName) };
   }
 
-  private pattern(space: string, after = ""): string | undefined {
+  private missedLine(line: ByteText): void {
+    this.spacing = widerSpacing(this.spacing, line);
+    this.lines.missed();
+  }
+
+  private pattern(space: Spacing, after = ""): string | undefined {
     const objects = this.shape.objectPatterns(space);
     return objects.length === 0 ? undefined : `(?:${objects.join("|")})${after}`;
   }

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { describeOrigin, type Fault, type RawRecord } from "../../common/bad-record.js";
 import { MillraceError } from "../../common/errors.js";
 import { formatBytes } from "../../common/units.js";
-import { bufferOf, countLines, lineEnd } from "../byte-text.js";
+import { bufferOf, lineEnd } from "../byte-text.js";
 import type {
   BatchRequest,
   Constants,
@@ -122,12 +122,13 @@ export class SpoolBuilder implements RecordsBuilder {
     const { line, records, within } = piece.position;
     const window = new Window(input, this.spools.rules);
     const progress = (bytes: number, inside: string | undefined): Progress => {
-      const position: Position = { line: line + countLines(window.text, 0, bytes), records: records + window.records };
+      const position: Position = { line: line + window.lineBreaks, records: records + window.records };
       return { bytes, position: inside === undefined ? position : { ...position, within: inside } };
     };
     const start = within === LONG_LINE ? lineEnd(window.text, 0) : 0;
     if (start === input.length) return progress(start, within);
-    window.within = within === LONG_LINE ? undefined : within;
+    if (within === LONG_LINE) window.lineBreaks++;
+    else window.within = within;
     const length = window.walk({ ...stretch, start: within === LONG_LINE ? afterLineEnd(input, start) : 0 });
     if (length > 0 || input.length <= this.decoding.maxRecordBytes) {
       this.spools.store(window, length, pieceTracer(piece));

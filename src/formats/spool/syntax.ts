@@ -46,6 +46,7 @@ export interface SpoolSql {
 export interface Scanner {
   /** Sticky, and matches one plain record with its line end. It may change after each `step`. */
   readonly plain: RegExp | undefined;
+  readonly plainSpansLines?: boolean;
   /** Reads what stands at `at`. Undefined when that takes more text, which it never does if `final`. Unless final, the text does not end in CR. */
   step(text: ByteText, at: number, final: boolean, within: string | undefined): Step | undefined;
   /** A spool's line for a row or a plain record. `part` numbers the constants, and `extra` is a JSON object. */

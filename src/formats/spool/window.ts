@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import type { Fault } from "../../common/bad-record.js";
 import { formatBytes } from "../../common/units.js";
-import { type ByteText, matchEnd } from "../byte-text.js";
+import { type ByteText, countLines, matchEnd } from "../byte-text.js";
 import type { Scanner, Step } from "./syntax.js";
 
 /** A file's or a message's share of a window. */
@@ -45,6 +45,8 @@ export class Window {
   readonly ranges: number[] = [];
   readonly rejected: Rejected[] = [];
   longestRow = 0;
+  /** Line breaks in what was taken. */
+  lineBreaks = 0;
   /** What the last stretch ended inside of. */
   within: string | undefined;
   /** The bytes up to here are known to be valid UTF-8. */
@@ -87,6 +89,7 @@ export class Window {
       const spoilsRest = stretch.isMessage && step.broken;
       this.take(base + at, base + (spoilsRest ? text.length - 1 : step.end), step, stretch);
       this.within = step.within;
+      this.lineBreaks += countLines(text, at, step.next);
       at = spoilsRest ? text.length : step.next;
     }
     return base + at;
@@ -105,6 +108,7 @@ export class Window {
 
   private takePlain(text: ByteText, from: number, { scanner, start: base, part, extra }: Stretch): number {
     const { plain } = scanner;
+    const before = this.ranges.length;
     let at = from;
     while (plain !== undefined && at < text.length) {
       const next = plainEnd(plain, text, at);
@@ -113,6 +117,7 @@ export class Window {
       else this.add(base + at, -(base + next), scanner.line(text.slice(at, beforeLineEnd(text, next)), part, extra));
       at = next;
     }
+    this.lineBreaks += scanner.plainSpansLines ? countLines(text, from, at) : (this.ranges.length - before) / 2;
     return at;
   }
 

@@ -13,6 +13,7 @@ import {
   scaledDigits,
   toDouble,
   upTo,
+  wholeNumber,
 } from "./numerals.js";
 
 const LARGEST: Readonly<Record<string, bigint>> = { tinyint: 127n, smallint: 32767n, int: 2n ** 31n - 1n };
@@ -72,23 +73,22 @@ export function decimalCodec(type: DataType & { kind: "decimal" }, column: strin
   };
   // DuckDB scales a double by multiplying, which is exact only while the product is short.
   const viaText = rules.syntax === "json" && precision > DOUBLE_DIGITS && scale > 4;
-  const whole = (digits: number): string => (digits < 1 ? "0" : `(?:[1-9]\\d{0,${digits - 1}}|0)`);
   return {
     textPattern(habits) {
       const point = notation.point(habits);
-      const exact = `-?${whole(precision - scale)}`;
+      const exact = `-?${wholeNumber(precision - scale)}`;
       if (point === undefined) return exact;
       const short = scale === 0 ? exact : `${exact}(?:${point}\\d{1,${scale}})?`;
       // With a digit to spare, rounding up cannot overflow.
-      const long = `-?${whole(precision - scale - 1)}${point}\\d{${scale + 1},30}`;
+      const long = `-?${wholeNumber(precision - scale - 1)}${point}\\d{${scale + 1},30}`;
       return habits.has(`rounding ${column}`) && precision > scale ? `(?:${short}|${long})` : short;
     },
     barePattern() {
-      const integer = `-?${whole(Math.min(precision - scale, 18))}`;
+      const integer = `-?${wholeNumber(Math.min(precision - scale, 18))}`;
       if (scale === 0) return integer;
       const short = viaText
-        ? `(?=-?[\\d.]{1,${DOUBLE_DIGITS + 1}}(?![\\d.]))-?${whole(precision - scale)}`
-        : `-?${whole(Math.min(precision, DOUBLE_DIGITS) - scale)}`;
+        ? `(?=-?[\\d.]{1,${DOUBLE_DIGITS + 1}}(?![\\d.]))-?${wholeNumber(precision - scale)}`
+        : `-?${wholeNumber(Math.min(precision, DOUBLE_DIGITS) - scale)}`;
       return `(?:${short}\\.\\d{1,${scale}}|${integer})`;
     },
     fromText: (text, habits) =>
@@ -103,7 +103,7 @@ export function floatCodec(type: DataType, rules: ValueRules): Codec {
   const notation = new Notation(type, rules);
   const power = type.kind === "float" ? "(?:[eE][+-]?0?\\d)?" : "(?:[eE][+-]?\\d\\d?)?";
   const pattern = (point: string | undefined): string =>
-    `-?(?:[1-9]\\d{0,17}|0)${point === undefined ? "" : `(?:${point}\\d{1,25})?`}${power}`;
+    `-?${wholeNumber(18)}${point === undefined ? "" : `(?:${point}\\d{1,25})?`}${power}`;
   const fit = (numeral: Numeral | Misfit): ByteText | Misfit => {
     if (numeral instanceof Misfit) return numeral;
     const held = type.kind === "float" ? Math.fround(toDouble(numeral)) : toDouble(numeral);
@@ -116,7 +116,8 @@ export function floatCodec(type: DataType, rules: ValueRules): Codec {
   const numberAsWord = [...rules.nonFinite.keys()].some((word) => parseNumeral(word) !== undefined);
   return {
     textPattern: (habits) => (refusesText || numberAsWord ? undefined : pattern(notation.point(habits))),
-    barePattern: () => pattern("\\."),
+    // DuckDB reads -0 as an integer, which has no sign.
+    barePattern: () => `(?!-0(?![.eE]))${pattern("\\.")}`,
     fromText: (text, habits) =>
       rules.nonFinite.get(text) ??
       (refusesText ? IS_TEXT : (nonFinite(text.trim()) ?? fit(notation.read(text.trim(), habits)))),

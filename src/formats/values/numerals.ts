@@ -75,12 +75,16 @@ export function toDouble({ negative, digits, exponent }: Numeral): number {
   return Number(`${negative ? "-" : ""}${digits || "0"}e${exponent}`);
 }
 
+/** A regular expression for at most so many digits, without leading zeros. V8 runs a counted loop more slowly. */
+export function wholeNumber(digits: number): string {
+  return digits < 1 ? "0" : `(?:(?!${"\\d".repeat(digits + 1)})[1-9]\\d*|0)`;
+}
+
 /** A regular expression for the whole numbers from 0 to `most`, without leading zeros. */
 export function upTo(most: string): string {
-  const shorter = `[1-9]\\d{0,${most.length - 2}}(?!\\d)`;
   const sameLength = Array.from(most).flatMap((digit, at) => {
     const [least, below] = [at === 0 ? 1 : 0, Number(digit) - 1];
     return below < least ? [] : `${most.slice(0, at)}[${least}-${below}]\\d{${most.length - at - 1}}`;
   });
-  return `(?:${[shorter, "0", ...sameLength, most].join("|")})`;
+  return `(?:${[wholeNumber(most.length - 1), ...sameLength, most].join("|")})`;
 }

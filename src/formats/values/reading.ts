@@ -24,6 +24,11 @@ export class Reading {
     this.first ??= { column, reason: `the value ${reason}` };
   }
 
+  refuseRecord(reason: string): void {
+    this.faults++;
+    this.first ??= { reason };
+  }
+
   /** The first fault since the last call. */
   takeFault(): Fault | undefined {
     const fault = this.first;

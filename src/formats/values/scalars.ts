@@ -43,10 +43,12 @@ function booleanCodec({ spark, syntax }: ValueRules): Codec {
   const digits = spark ? "" : "|[01]";
   const read = (text: string): string | Misfit => {
     const word = (spark ? text : text.trim()).toLowerCase();
-    return word === "true" || word === "false" || (!spark && (word === "0" || word === "1")) ? word : misfit;
+    if (word === "true" || word === "false") return word;
+    return !spark && (word === "0" || word === "1") ? String(word === "1") : misfit;
   };
   return {
-    textPattern: () => (refusesText ? undefined : `(?:true|false|TRUE|FALSE|True|False${digits})`),
+    textPattern: () =>
+      refusesText ? undefined : `(?:true|false|TRUE|FALSE|True|False${syntax === "csv" ? digits : ""})`,
     barePattern: () => `(?:true|false${digits})`,
     fromText: (text) => (refusesText ? misfit : read(text)),
     fromBare: read,
