@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { silentLogger } from "../common/log.js";
 import { parseOptions, partitionOptions, type RawOptions } from "../common/options.js";
 import type { Schema } from "../sql/types.js";
 import type { BatchRequest, ByteFormatRequest, Message, MessageTrace, RecordsBuilder } from "./format.js";
@@ -48,11 +49,9 @@ export async function openValueFormat(name: ValueFormatName, request: ValueForma
 }
 
 async function withExtras(name: "json" | "csv", request: ValueFormatRequest, added: Schema): Promise<ValueFormat> {
-  const plain = await openFormat(name, { ...request, extraFields: added });
-  if (request.extraFields === undefined) return plain;
-  const quiet = { ...request.log, info: () => {}, warn: () => {} };
-  const extraFields = [...added, ...request.extraFields(plain.schema)];
-  return openFormat(name, { ...request, log: quiet, extraFields });
+  if (request.extraFields === undefined) return openFormat(name, { ...request, extraFields: added });
+  const { schema } = await openFormat(name, { ...request, log: silentLogger, extraFields: added });
+  return openFormat(name, { ...request, extraFields: [...added, ...request.extraFields(schema)] });
 }
 
 async function openTranscoder(

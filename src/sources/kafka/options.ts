@@ -127,7 +127,7 @@ export function parseKafkaOptions(raw: RawOptions, report: (noEffectLine: string
   const { valueFormat } = parseOptions(KafkaOptions.pick({ valueFormat: true }), format, OWNER);
   const schema = valueFormat ? KafkaOptions.extend(VALUE_FORMAT_OPTIONS[valueFormat].shape) : KafkaOptions;
   const options = parseOptions(schema, raw, OWNER) as KafkaOptions;
-  reportNoEffect(KafkaOptions, raw, report);
+  reportNoEffect(schema, raw, report);
   if ((options.minOffsetsPerTrigger ?? 0) > (options.maxOffsetsPerTrigger ?? Number.POSITIVE_INFINITY)) {
     throw new ConfigError("BAD_OPTION", {
       problem: 'The option "minOffsetsPerTrigger" is larger than "maxOffsetsPerTrigger".',

@@ -4,6 +4,7 @@ import type { Range } from "./range-reader.js";
 
 type Limits = Pick<KafkaOptions, "minOffsetsPerTrigger" | "maxOffsetsPerTrigger" | "maxTriggerDelay">;
 
+const REST_MS = 500;
 const MAX_SIGHTINGS = 1000;
 
 function countOffsets(ranges: readonly Range[]): number {
@@ -13,6 +14,7 @@ function countOffsets(ranges: readonly Range[]): number {
 /** Decides how much of what waits goes into the next batch. */
 export class Pace {
   private lastBatchAt = performance.now();
+  private restUntil = 0;
   private turn = 0;
 
   constructor(private readonly limits: Limits) {}
@@ -20,7 +22,15 @@ export class Pace {
   /** Too little waits, and not yet for too long. */
   holdsBack(waiting: readonly Range[]): boolean {
     const { minOffsetsPerTrigger = 0, maxTriggerDelay } = this.limits;
-    return countOffsets(waiting) < minOffsetsPerTrigger && performance.now() - this.lastBatchAt < maxTriggerDelay;
+    const now = performance.now();
+    const holds = countOffsets(waiting) < minOffsetsPerTrigger && now - this.lastBatchAt < maxTriggerDelay;
+    if (holds) this.restUntil = Math.min(now + REST_MS, this.lastBatchAt + maxTriggerDelay);
+    return holds;
+  }
+
+  /** A batch was held back a moment ago. The cluster is not asked again for each record that trickles in. */
+  get isResting(): boolean {
+    return performance.now() < this.restUntil;
   }
 
   /** Shares `maxOffsetsPerTrigger` by each range's size. Each gets at least one, in turns if there are too few. */

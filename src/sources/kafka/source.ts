@@ -67,8 +67,9 @@ export class KafkaSource implements Source<KafkaOffset> {
     return (await this.client.patiently(() => this.planner.initial())).stored();
   }
 
-  next(start: KafkaOffset, maxBytes: number, signal: AbortSignal): Promise<Slice<KafkaOffset> | undefined> {
+  async next(start: KafkaOffset, maxBytes: number, signal: AbortSignal): Promise<Slice<KafkaOffset> | undefined> {
     this.mirror?.resume();
+    if (this.pace.isResting) return undefined;
     return this.client.patiently(async () => {
       const positions = Positions.from(start);
       const before = JSON.stringify(positions.stored());

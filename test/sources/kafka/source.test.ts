@@ -244,7 +244,7 @@ describe.skipIf(!kafka)("the size of a slice", () => {
     expect(await reading.step()).toBeUndefined();
     expect(reading.source.backlog()).toMatchObject({ offsets: 2, waiting: true });
     await kafka.send(topic, withIds([3]));
-    expect((await reading.drain()).ids).toEqual([1, 2, 3]);
+    await expect.poll(async () => (await reading.drain()).ids, SLOWLY).toEqual([1, 2, 3]);
     const impatient = await open({ subscribe: topic, minOffsetsPerTrigger: 9, maxTriggerDelay: "100ms" });
     await expect.poll(async () => (await impatient.drain()).ids, SLOWLY).toEqual([1, 2, 3]);
   });
