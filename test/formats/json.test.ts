@@ -29,12 +29,19 @@ describe("an ordinary file gives the clean file's rows", () => {
 
 describe("a broken record is one bad record, and its neighbours load", () => {
   const inner = '{\n  "userid": 9\n  "items": [\n    {"userid": 8}\n  ]\n}';
+  const indented = (text) => text.replaceAll("\n", "\n  ");
   test.each([
     ["cut short", [LINES[0], '{"userid":', LINES[1]].join("\n"), 2, '{"userid":'],
     ["cut inside text", [LINES[0], '{"name":"a', LINES[1]].join("\n"), 2, '{"name":"a'],
     ["closed too soon", [LINES[0], '{"userid":9},"name":"a"}', LINES[1]].join("\n"), 2, '{"userid":9},"name":"a"}'],
     ["a log line", [LINES[0], '[INFO] {"userid":9}', LINES[1]].join("\n"), 2, '[INFO] {"userid":9}'],
     ["pretty-printed", [PRETTY[0], inner, PRETTY[1]].join("\n"), 5, inner],
+    [
+      "in a pretty-printed array",
+      indented(`[\n${[PRETTY[0], inner, PRETTY[1]].join(",\n")}`).concat("\n]"),
+      6,
+      `${indented(inner)},`,
+    ],
     ["in an array on one line", `[${LINES[0]},{"userid":x,"o":{}},${LINES[1]}]`, 1, '{"userid":x,"o":{}}'],
     ["no object, in an array", `[${LINES[0]},7,${LINES[1]}]`, 1, "7"],
     ["at the end of a cut array", `[${LINES[0]},\n${LINES[1]},\n{"user`, 3, '{"user'],

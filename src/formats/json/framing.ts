@@ -17,9 +17,9 @@ const ARRAY_START = /\[[ \t\r\n]*(?=[{\]/]|$)/y;
 const COMMENT = /\/\/[^\r\n]*|\/\*[\s\S]*?\*\//y;
 /** What may follow a record. Anything else would show that its brackets closed too soon. */
 const AFTER_RECORD = /[ \t]*,?[ \t]*(?=[\r\n{[/]|$)/y;
-const AFTER_ELEMENT = /[ \t]*(?:,(?![ \t]*"[^"\r\n]*"[ \t]*:)[ \t]*|(?=[\r\n\]/]|$))/y;
-const TOKEN = /"(?:[^"\\]|\\.)*"|[[\]{},]/g;
-const NEXT_LINE = /(?:\r\n?|\n)+([ \t]*)([^\r\n]?)/y;
+const AFTER_ELEMENT = /[ \t]*(?:,(?![ \t]*")[ \t]*|(?=[\r\n\]/]|$))/y;
+const TOKEN = /"(?:[^"\\]|\\.)*"?|[[\]{},]/g;
+const NEXT_LINE = /[ \t\r\n]*[\r\n]([ \t]*)([^\r\n]?)/y;
 
 export function frame(
   text: ByteText,
@@ -40,9 +40,10 @@ function passOver(text: ByteText, at: number, within: string | undefined, option
   const first = text.charAt(at);
   if (first === "{") return undefined;
   if (first === "/") return options.allowComments ? pass(matchEnd(COMMENT, text, at), within) : undefined;
-  if (within === IN_ARRAY)
-    return first === "]" ? pass(at + 1, undefined) : pass(matchEnd(SPACE_IN_ARRAY, text, at), within);
-  return first === "[" ? pass(matchEnd(ARRAY_START, text, at), IN_ARRAY) : pass(matchEnd(SPACE, text, at), within);
+  // Also inside an array, which may have broken off before its end.
+  if (first === "[") return pass(matchEnd(ARRAY_START, text, at), IN_ARRAY);
+  if (within !== IN_ARRAY) return pass(matchEnd(SPACE, text, at), within);
+  return first === "]" ? pass(at + 1, undefined) : pass(matchEnd(SPACE_IN_ARRAY, text, at), within);
 }
 
 /** Where the next step starts after a record that ends at `end`, or -1 if what follows cannot follow a record. */
@@ -68,40 +69,33 @@ function record(
     return { end, next, within, fault: { reason: "the record is not a JSON object" } };
   } catch (error) {
     if (!(error instanceof JsonFault)) throw error;
-    const stop =
+    const end =
       final || !error.endedEarly || visible.length < text.length ? brokenEnd(text, at, final, within) : undefined;
-    return stop && { ...stop, fault: { reason: error.reason }, broken: true };
+    return end === undefined ? undefined : { end, next: end, within, fault: { reason: error.reason }, broken: true };
   }
 }
 
-/** A broken record takes its line, and the lines indented below it, so that no inner object passes for a record. */
-function brokenEnd(text: ByteText, at: number, final: boolean, within: string | undefined): Step | undefined {
+/** A broken record takes its line, and its members' lines below it, so that no inner object passes for a record. */
+function brokenEnd(text: ByteText, at: number, final: boolean, within: string | undefined): number | undefined {
   let end = lineEnd(text, at);
-  const element = within === IN_ARRAY ? elementLength(text.slice(at, end)) : undefined;
-  if (element !== undefined) return { end: at + element, next: at + element, within };
+  const line = text.slice(at, end);
+  const element = within === IN_ARRAY ? elementLength(final || end < text.length ? `${line}\n` : line) : undefined;
+  if (element !== undefined) return at + element;
 
-  let indent = 0;
-  while (/[ \t]/.test(text.charAt(at - indent - 1))) indent++;
-  const opens = /^[{[]/.test(text.charAt(at));
-  for (let lines = 1; ; lines++) {
+  let membersIndent: number | undefined;
+  while (/^[{[]/.test(line)) {
     NEXT_LINE.lastIndex = end;
-    const [, space = "", first = ""] = NEXT_LINE.exec(text) ?? [];
-    if (!final && (end === text.length || (opens && first === "" && NEXT_LINE.lastIndex === text.length)))
-      return undefined;
-    const closes = first === "}" && lines > 1;
-    const continues = first === '"' || (space.length > indent && (first !== "{" || lines > 1 || isOpen(text, end)));
-    if (!opens || !(closes || continues)) break;
-    end = lineEnd(text, NEXT_LINE.lastIndex);
-    if (closes && space.length <= indent) break;
+    const [, { length: indent } = "", first = ""] = NEXT_LINE.exec(text) ?? [];
+    if (first === "") return final ? end : undefined;
+    const isMember =
+      first === '"' || (indent > 0 && (first === "{" ? /\[[ \t]*$/ : /[[{,][ \t]*$/).test(line.slice(-20)));
+    if (membersIndent === undefined && !isMember) break;
+    membersIndent ??= indent;
+    const isInside = membersIndent > 0 ? indent >= membersIndent : first === '"' || indent > 0;
+    if (isInside || first === "}") end = lineEnd(text, NEXT_LINE.lastIndex);
+    if (!isInside) break;
   }
-  if (end === text.length && !final) return undefined;
-  // An array that broke off on one line says nothing about the next.
-  const onOwnLine = at === indent || /[\r\n]/.test(text.charAt(at - indent - 1));
-  return { end, next: end, within: onOwnLine ? within : undefined };
-}
-
-function isOpen(text: ByteText, end: number): boolean {
-  return /[[{,:][ \t]*$/.test(text.slice(Math.max(0, end - 20), end));
+  return final || end < text.length ? end : undefined;
 }
 
 /** The length of an array's element on one line, if its brackets match. */
@@ -110,8 +104,7 @@ function elementLength(line: ByteText): number | undefined {
   for (const { 0: token, index } of line.matchAll(TOKEN)) {
     if (token === "{" || token === "[") depth++;
     else if (depth > 0) depth -= token === "}" || token === "]" ? 1 : 0;
-    else if (index > 0 && (token === "]" || (token === "," && /^,[ \t]*(?:\{|$)/.test(line.slice(index)))))
-      return index;
+    else if (index > 0 && (token === "]" || (token === "," && /^,[ \t]*[{\n]/.test(line.slice(index))))) return index;
   }
   return undefined;
 }
