@@ -1,4 +1,3 @@
-import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { z } from "zod";
@@ -166,26 +165,4 @@ function judge({ status, body }: JsonReply, url: URL): Entry | undefined {
   }
   // A proxy answers like this while the registry behind it is away.
   throw new PassingError("REGISTRY_UNUSABLE", { problem, remedy: `If this lasts, check "${URL_OPTION}".` });
-}
-
-/** Compiles the file that the option `schemaFile` names. */
-export async function compileSchemaFile<T>(path: string, compile: (text: string) => T): Promise<T> {
-  try {
-    return compile((await readFile(path, "utf8")).replace(/^\uFEFF/, ""));
-  } catch (cause) {
-    throw new ConfigError("BAD_SCHEMA_FILE", {
-      problem: `The schema file ${path} cannot be used: ${describeError(cause)}.`,
-      remedy: "Correct the file or its path.",
-      option: "schemaFile",
-      cause,
-    });
-  }
-}
-
-export function missingSchema(format: string): ConfigError {
-  return new ConfigError("MISSING_OPTION", {
-    problem: `Messages in ${format} cannot be read without the schema that they were written with.`,
-    remedy: `Add the option "schemaFile" or "${URL_OPTION}".`,
-    option: "valueFormat",
-  });
 }

@@ -13,7 +13,7 @@ test("creates, snapshot reads and updates are upserts; a delete has the old row;
     '{"after":{"id":9223372036854775807,"name":"a"},"op":"c"}',
     event("d", { id: 4 }),
     ...["null", "", '{"schema":null,"payload":null}', '{"op":"m"}'],
-    `{ "payload": ${event("r", { ID: 5, name: null })} }`,
+    `\uFEFF{ "payload": ${event("r", { ID: 5, name: null })} }\n`,
     JSON.stringify({ before: { id: 5, name: "old" }, after: { id: 5, name: "new" }, op: "u" }),
   );
   expect(bad).toEqual([]);

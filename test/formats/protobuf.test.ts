@@ -36,7 +36,8 @@ function encode(sources, name, value) {
   return type.encode(type.fromObject(value)).finish();
 }
 
-const files = { "order.proto": ORDER, "money.proto": MONEY };
+const asWindowsSaves = (text) => Buffer.from(`\uFEFF${text.replaceAll("\n", "\r\n")}`, "utf16le");
+const files = { "order.proto": `\uFEFF${ORDER}`, "money.proto": asWindowsSaves(MONEY) };
 const openFile = (messageName) => openMessages("protobuf", { schemaFile: "order.proto", messageName }, { files });
 
 test("a schema file gives the columns; a field that is absent is its zero, or NULL if it can tell the two apart", async () => {

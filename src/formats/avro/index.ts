@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
-import { compileSchemaFile, missingSchema, SchemaRegistry } from "../schema-registry.js";
+import { compileSchemaFile, missingSchema } from "../schema-file.js";
+import { SchemaRegistry } from "../schema-registry.js";
 import type { Transcoded, Transcoder } from "../transcoder.js";
 import type { ValueFormatRequest } from "../value-format.js";
 import type { AvroOptions } from "../value-options.js";
@@ -11,7 +12,7 @@ export async function openAvro(options: AvroOptions, request: ValueFormatRequest
   const reader =
     options.schemaFile === undefined
       ? await registry?.latest(request, parseAvroSchema)
-      : await compileSchemaFile(resolve(request.baseDirectory, options.schemaFile), (text) =>
+      : compileSchemaFile(resolve(request.baseDirectory, options.schemaFile), (text) =>
           parseAvroSchema({ text, references: new Map() }),
         );
   const schema = reader && columnsOf(reader);

@@ -30,7 +30,8 @@ export class EnvelopeReader {
 
   read(message: Buffer): Envelope {
     if (!isUtf8(message)) throw new BadMessage("the message is not valid UTF-8");
-    const text = message.toString();
+    // This also drops a byte-order mark.
+    const text = message.toString().trim();
     return this.readAsConnectWrites(text) ?? unwrap(parseExactly(text));
   }
 

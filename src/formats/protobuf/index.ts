@@ -1,7 +1,8 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import protobuf, { type Type } from "protobufjs";
-import { compileSchemaFile, missingSchema, SchemaRegistry, type SchemaText } from "../schema-registry.js";
+import { compileSchemaFile, missingSchema, readSchemaText } from "../schema-file.js";
+import { SchemaRegistry, type SchemaText } from "../schema-registry.js";
 import { BadMessage, type Transcoder } from "../transcoder.js";
 import type { ValueFormatRequest } from "../value-format.js";
 import type { ProtobufOptions } from "../value-options.js";
@@ -14,7 +15,7 @@ export async function openProtobuf(options: ProtobufOptions, request: ValueForma
   const reader =
     path === undefined
       ? await registry?.latest(request, (schema) => messageNamed(parseRegistered(schema), options.messageName))
-      : await compileSchemaFile(path, (text) =>
+      : compileSchemaFile(path, (text) =>
           messageNamed(
             parseProto(text, (name) => readImport(dirname(path), name)),
             options.messageName,
@@ -41,7 +42,7 @@ function parseRegistered({ text, references }: SchemaText): Type[] {
 
 /** Imports are written from the root of a tree, which may be any folder above the file. */
 function readImport(directory: string, name: string): string | undefined {
-  if (existsSync(join(directory, name))) return readFileSync(join(directory, name), "utf8");
+  if (existsSync(join(directory, name))) return readSchemaText(join(directory, name));
   return dirname(directory) === directory ? undefined : readImport(dirname(directory), name);
 }
 
