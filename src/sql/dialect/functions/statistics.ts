@@ -1,0 +1,190 @@
+import { once } from "../../once.js";
+import { scripted } from "../../scripted.js";
+import { isDatetime, isNumeric } from "../coercion.js";
+import type { AggregateCall, AggregateFunction, FunctionDefinition } from "../definition.js";
+import { arrayType, BIGINT, DOUBLE, type Expr, nullOf, retyped, typed } from "../expression.js";
+import { refuse } from "../refusal.js";
+import { average, listOf } from "./aggregates.js";
+import { aggregate, asText, constantFlag, constantInteger, fail, unlessNull, withinLimit } from "./define.js";
+import { readDouble, writeDouble } from "./digits.js";
+
+/** Sums of powers of the distances from the mean. They are updated value by value as in Spark, down to the last digit. */
+interface Moments {
+  n: number;
+  mean: number;
+  m2: number;
+  m3: number;
+  m4: number;
+}
+
+interface JointMoments {
+  n: number;
+  meanA: number;
+  meanB: number;
+  aa: number;
+  bb: number;
+  ab: number;
+  /** The variance of b as `Moments` has it, which rounds otherwise than `bb`. */
+  b: Moments;
+}
+
+function momentsOf(values: readonly number[]): Moments {
+  let [n, mean, m2, m3, m4] = [0, 0, 0, 0, 0];
+  for (const value of values) {
+    const delta = value - mean;
+    const share = delta / ++n;
+    mean += share;
+    m2 += delta * (delta - share);
+    m3 = m3 - 3 * share * m2 + delta * (delta * delta - share * share);
+    m4 = m4 - 4 * share * m3 - 6 * (share * share) * m2 + delta * (delta * (delta * delta) - share * (share * share));
+  }
+  return { n, mean, m2, m3, m4 };
+}
+
+function jointMomentsOf(values: readonly number[]): JointMoments {
+  let [n, meanA, meanB, aa, bb, ab] = [0, 0, 0, 0, 0, 0];
+  for (let at = 0; at < values.length; at += 2) {
+    const [a = 0, b = 0] = values.slice(at, at + 2);
+    const [da, db] = [a - meanA, b - meanB];
+    meanA += da / ++n;
+    meanB += db / n;
+    ab += da * (b - meanB);
+    aa += da * (a - meanA);
+    bb += db * (b - meanB);
+  }
+  return { n, meanA, meanB, aa, bb, ab, b: momentsOf(values.filter((_, at) => at % 2 === 1)) };
+}
+
+function statistic(
+  names: string,
+  signature: string,
+  rule: (values: number[]) => number | null,
+  swapped = false,
+): AggregateFunction {
+  const calculate = scripted(names, (text) => {
+    const result = rule(text.split(" ").map(readDouble));
+    return result === null ? null : writeDouble(result);
+  });
+  return aggregate(names, signature, (call, ...args) => {
+    const texts = (swapped ? args.toReversed() : args).map((arg) => asText(call.coerce(arg, DOUBLE).sql));
+    return retyped(
+      calculate(`list_aggr(${listOf(call, `(${texts.join(" || ' ' || ")})`)}, 'string_agg', ' ')`),
+      DOUBLE,
+    );
+  });
+}
+
+function ofOne(names: string, formula: (moments: Moments) => number | null): AggregateFunction {
+  return statistic(names, "x", (values) => formula(momentsOf(values)));
+}
+
+function ofTwo(name: string, formula: (moments: JointMoments) => number | null): AggregateFunction {
+  return statistic(name, name.startsWith("regr") ? "y, x" : "x, y", (values) => formula(jointMomentsOf(values)));
+}
+
+/** `formula` gets the moments of (x, y), and those of x alone. */
+function ofLine(name: string, formula: (joint: JointMoments, x: Moments) => number | null): AggregateFunction {
+  return statistic(
+    name,
+    "y, x",
+    (values) => formula(jointMomentsOf(values), momentsOf(values.filter((_, at) => at % 2 === 0))),
+    true,
+  );
+}
+
+function wherePaired(name: string, build: (call: AggregateCall, y: Expr, x: Expr) => Expr): AggregateFunction {
+  return aggregate(name, "y, x", (call, ...args) => {
+    const numbers = args.map((arg) => (isNumeric(arg.type) ? arg : call.coerce(arg, DOUBLE)));
+    const both = numbers.map(({ sql }) => `${sql} IS NOT NULL`).join(" AND ");
+    const [y, x] = numbers.map(({ sql, type }) => typed(`CASE WHEN ${both} THEN ${sql} END`, type));
+    return build(call, y ?? nullOf(DOUBLE), x ?? nullOf(DOUBLE));
+  });
+}
+
+/** Applies `pick` to one fraction, or to each of an array. */
+function atFractions(
+  call: AggregateCall,
+  fractions: Expr,
+  values: Expr,
+  pick: (sorted: string, fraction: string) => string,
+  descending = false,
+): Expr {
+  const many = Array.isArray(fractions.value);
+  const numbers = [fractions.value].flat().map((value) => (value === null ? Number.NaN : Number(value)));
+  if (!numbers.every((number) => number >= 0 && number <= 1))
+    refuse(`${call.name} takes constant fractions from 0 to 1.`, "Write 0.5 for the median.");
+  const sql = once(`list_sort(${values.sql}, '${descending ? "DESC" : "ASC"}')`, (sorted) => {
+    const picked = numbers.map((number) => pick(sorted, `CAST('${number}' AS DOUBLE)`));
+    return `CASE WHEN len(${sorted}) > 0 THEN ${many ? `[${picked.join(", ")}]` : picked[0]} END`;
+  });
+  return retyped(sql, many ? arrayType(values.type) : values.type);
+}
+
+function between(sorted: string, fraction: string): string {
+  const position = `((len(${sorted}) - 1) * ${fraction})`;
+  const [below, above] = ["floor", "ceil"].map((way) => `${sorted}[CAST(${way}(${position}) AS BIGINT) + 1]`);
+  return `if(${below} = ${above}, ${below}, (ceil(${position}) - ${position}) * ${below} + (${position} - floor(${position})) * ${above})`;
+}
+
+function atRank(sorted: string, fraction: string): string {
+  return `${sorted}[greatest(CAST(ceil(len(${sorted}) * ${fraction}) AS BIGINT), 1)]`;
+}
+
+function doubles(call: AggregateCall, value: Expr, frequency?: Expr): Expr {
+  const { sql } = call.coerce(value, DOUBLE);
+  if (frequency === undefined) return typed(listOf(call, sql), DOUBLE);
+  const times = call.coerce(frequency, BIGINT).sql;
+  const copies = withinLimit(
+    times,
+    `if(${times} < 0, ${fail("A frequency of percentile is negative.")}, repeat([${sql}], ${times}))`,
+  );
+  return typed(`flatten(${listOf(call, unlessNull([sql], copies))})`, DOUBLE);
+}
+
+function approximatePercentile(call: AggregateCall, input: Expr, fractions: Expr, accuracy?: Expr): Expr {
+  if (accuracy !== undefined && (constantInteger(call, accuracy, "accuracy") ?? 0) < 100) {
+    refuse(
+      `${call.name} gives the exact value, which Spark at so low an accuracy does not.`,
+      "Leave out the accuracy.",
+    );
+  }
+  const value =
+    isNumeric(input.type) || isDatetime(input.type) || input.type.kind === "interval"
+      ? input
+      : call.coerce(input, DOUBLE);
+  return atFractions(call, fractions, typed(listOf(call, value.sql), value.type), atRank);
+}
+
+export const STATISTICS: readonly FunctionDefinition[] = [
+  ofOne("var_pop", ({ n, m2 }) => m2 / n),
+  ofOne("var_samp variance", ({ n, m2 }) => (n === 1 ? null : m2 / (n - 1))),
+  ofOne("stddev_pop", ({ n, m2 }) => Math.sqrt(m2 / n)),
+  ofOne("stddev_samp stddev std", ({ n, m2 }) => (n === 1 ? null : Math.sqrt(m2 / (n - 1)))),
+  ofOne("skewness", ({ n, m2, m3 }) => (m2 === 0 ? null : (Math.sqrt(n) * m3) / Math.sqrt(m2 * m2 * m2))),
+  ofOne("kurtosis", ({ n, m2, m4 }) => (m2 === 0 ? null : (n * m4) / (m2 * m2) - 3)),
+  ofTwo("covar_pop", ({ n, ab }) => ab / n),
+  ofTwo("covar_samp", ({ n, ab }) => (n === 1 ? null : ab / (n - 1))),
+  ofTwo("corr", ({ aa, bb, ab }) => (aa * bb === 0 ? null : ab / Math.sqrt(aa * bb))),
+  ofTwo("regr_r2", ({ aa, bb, ab }) => (aa === 0 ? null : bb === 0 ? 1 : (ab / Math.sqrt(aa * bb)) ** 2)),
+  ofTwo("regr_sxy", ({ ab }) => ab),
+  ofTwo("regr_sxx", ({ b }) => b.m2),
+  ofLine("regr_syy", ({ b }) => b.m2),
+  ofLine("regr_slope", ({ ab }, x) => (x.m2 === 0 ? null : ab / x.m2)),
+  ofLine("regr_intercept", ({ ab, meanA, meanB }, x) => (x.m2 === 0 ? null : meanB - (ab / x.m2) * meanA)),
+  wherePaired("regr_count", (call, y) => typed(call.aggregate("count", [y.sql]), BIGINT)),
+  wherePaired("regr_avgx", (call, _, x) => average(call, x)),
+  wherePaired("regr_avgy", (call, y) => average(call, y)),
+  aggregate("median", "x", (call, value) =>
+    atFractions(call, { sql: "0.5", type: DOUBLE, value: 0.5 }, doubles(call, value), between),
+  ),
+  aggregate("percentile", "x, fractions[, frequency]", (call, value, fractions, frequency?: Expr) =>
+    atFractions(call, fractions, doubles(call, value, frequency), between),
+  ),
+  ...Object.entries({ percentile_cont: between, percentile_disc: atRank }).map(([name, pick]) =>
+    aggregate(name, "x, fraction[, descending]", (call, value, fraction, descending?: Expr) => {
+      return atFractions(call, fraction, doubles(call, value), pick, constantFlag(call, descending, "order", false));
+    }),
+  ),
+  aggregate("percentile_approx approx_percentile", "x, fractions[, accuracy]", approximatePercentile),
+  aggregate("mode", "value", (call, value) => typed(`list_mode(${listOf(call, value.sql)})`, value.type)),
+];
