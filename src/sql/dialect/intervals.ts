@@ -58,6 +58,13 @@ export function amountOf({ sql, type }: Expr): string {
   return intervalKind(type) === "yearMonth" ? `(epoch_us(${sql}) // ${30n * DAY_MICROS})` : `epoch_us(${sql})`;
 }
 
+/** The months or microseconds of a constant interval. */
+export function constantAmount({ value }: Expr): bigint | undefined {
+  return typeof value === "object" && value !== null && "months" in value
+    ? BigInt(value.months) + value.micros
+    : undefined;
+}
+
 export function intervalFrom(amount: string, type: DataType): Expr {
   const yearMonth = intervalKind(type) === "yearMonth";
   return {

@@ -4,6 +4,8 @@ import type { DataType, Schema } from "../types.js";
 export interface Query {
   readonly kind: "query";
   readonly text: string;
+  /** Where the query begins, if `text` is a longer statement such as an INSERT. */
+  readonly start?: number;
   /** Looks up a table name, given as its dotted parts. Throws when there is none. */
   readonly resolve: (name: readonly string[]) => Promise<Query | Table>;
   /** Values of `:name` markers, each as a Spark SQL literal. */

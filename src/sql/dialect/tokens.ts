@@ -33,14 +33,30 @@ const ESCAPED: Readonly<Record<string, string>> = {
 const EXCERPT_RADIUS = 60;
 
 /** Splits Spark SQL into tokens, leaving out blanks and comments. An open quote or comment is `UNFINISHED_SQL`. */
-export function tokenize(sql: string): Token[] {
+export function tokenize(sql: string, from = 0): Token[] {
   const tokens: Token[] = [];
-  for (let start = skipBlanks(sql, 0); start < sql.length; ) {
+  for (let start = skipBlanks(sql, from); start < sql.length; ) {
     const token = readToken(sql, start, tokens.at(-1));
     tokens.push(token);
     start = skipBlanks(sql, token.end);
   }
   return tokens;
+}
+
+class PlacedError extends ConfigError {}
+
+/** Runs `work`, and adds the place to a refusal that has none yet. */
+export function placed<Result>(sql: string, offset: number, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    throw withPlace(error, sql, offset);
+  }
+}
+
+export function withPlace(error: unknown, sql: string, offset: number): unknown {
+  const lacksPlace = error instanceof ConfigError && !(error instanceof PlacedError);
+  return lacksPlace ? errorAt(sql, offset, error.problem, error.remedy, error.code) : error;
 }
 
 /** An error that shows the place in the user's text. */
@@ -50,7 +66,7 @@ export function errorAt(sql: string, offset: number, problem: string, remedy: st
   const lead = before.slice(-EXCERPT_RADIUS).replace(/\s/g, " ");
   const rest = sql.slice(offset, offset + EXCERPT_RADIUS).split(/[\r\n]/, 1)[0];
   const place = `At line ${lines.length}, column ${before.length + 1}:\n  ${lead}${rest}\n  ${" ".repeat(lead.length)}^`;
-  return new ConfigError(code, { problem: `${problem} ${place}`, remedy, option: "sql" });
+  return new PlacedError(code, { problem: `${problem} ${place}`, remedy, option: "sql" });
 }
 
 export function checkLength(sql: string): void {
