@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
-import { PlainPattern } from "../../src/formats/spool/syntax.js";
+import { PlainPattern } from "../../src/formats/spool/plain-pattern.js";
 import { read } from "./support.js";
 
 /** Plain records are read by DuckDB and the others by JavaScript. Whichever reads a record, the result is the same. */
@@ -44,7 +44,7 @@ const number = fc.oneof(
     "NaN",
     "-0",
   ),
-  pick("0.001", "0.0001", "1234567.5", "12345678.5", "0.1", "999.995", "true", "TRUE", "1", "yes"),
+  pick("0.001", "0.0001", "1234567.5", "12345678.5", "0.1", "999.995", "4.0", "1.2500", "true", "TRUE", "1", "yes"),
 );
 const day = joined(
   pick("2024", "2023", "1900", "2000", "0001"),
@@ -75,6 +75,7 @@ const valueOptions = fc.record(
     mode: pick("PERMISSIVE", "DROPMALFORMED"),
     locale: pick("de-DE", "en-US"),
     dateFormat: pick("d/M/yyyy", "dd/MM/yyyy"),
+    timestampFormat: pick("yyyy-MM-dd HH:mm:ssXXX", "yyyy-MM-dd'T'HH:mm"),
   },
   { requiredKeys: [] },
 );

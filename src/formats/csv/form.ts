@@ -6,9 +6,9 @@ import { BYTE_ORDER_MARK, type ByteText, fromByteText, toByteText } from "../byt
 import type { Layout } from "../format.js";
 import type { CsvOptions } from "../options.js";
 import { fromJson } from "../spool/extras.js";
+import { PlainPattern } from "../spool/plain-pattern.js";
 import {
   bufferBytes,
-  PlainPattern,
   type Scanner,
   type SpoolFacts,
   type SpoolForm,

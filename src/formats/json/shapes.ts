@@ -84,7 +84,6 @@ function arrayShape(element: Shape, path: string, reading: Reading): Shape {
 
 /** Looking for a repeated key takes time by the square of their number. */
 const MAX_PLAIN_MAP_KEYS = 64;
-let groups = 0;
 
 function mapShape(type: DataType & { kind: "map" }, path: string, reading: Reading): Shape {
   const [keys, values] = [shapeOf(type.key, path, reading), shapeOf(type.value, path, reading)];
@@ -93,7 +92,7 @@ function mapShape(type: DataType & { kind: "map" }, path: string, reading: Readi
     pattern(space) {
       if (!hasTextKeys) return "null";
       const value = (): string => `${space.colon}${values.pattern(space)}`;
-      const group = `k${groups++}`;
+      const group = `k${reading.patternGroups++}`;
       const repeated = `(?:${space.comma}${SIMPLE_TEXT}${value()})*?${space.comma}\\k<${group}>`;
       const entry = `(?<${group}>${SIMPLE_TEXT})${value()}(?!${repeated})`;
       return `(?:${listOf(entry, "{", "}", space, `{0,${MAX_PLAIN_MAP_KEYS}}`)}|null)`;

@@ -2,10 +2,10 @@ import { quoteName, quotePath, quoteText } from "../../sql/quote.js";
 import type { Schema } from "../../sql/types.js";
 import { type ByteText, lineEnd, matchEnd } from "../byte-text.js";
 import type { JsonOptions } from "../options.js";
+import { PlainPattern } from "../spool/plain-pattern.js";
 import {
   bufferBytes,
   LAYOUT_VERSION,
-  PlainPattern,
   type Scanner,
   type SpoolFacts,
   type SpoolForm,
@@ -108,6 +108,7 @@ class JsonForm implements SpoolForm, Scanner {
   }
 
   private pattern(space: Spacing, after = ""): string | undefined {
+    this.reading.patternGroups = 0;
     const objects = this.shape.objectPatterns(space);
     return objects.length === 0 ? undefined : `(?:${objects.join("|")})${after}`;
   }

@@ -15,6 +15,7 @@ import type {
   RecordsBuilder,
 } from "../format.js";
 import type { Records } from "../records.js";
+import { pack } from "./pack.js";
 import { type Decoding, Spools } from "./spools.js";
 import { LAYOUT_VERSION, type Scanner } from "./syntax.js";
 import { messageTracer, pieceTracer, type Tracer } from "./tracing.js";
@@ -81,7 +82,7 @@ export class SpoolBuilder implements RecordsBuilder {
   async addMessages(messages: readonly Message[], trace: MessageTrace): Promise<void> {
     for (let first = 0; first < messages.length; ) {
       const { messageLayout } = this.decoding.syntax;
-      const { packed, starts } = pack(messages, first, messageLayout === undefined ? 0 : WINDOW_BYTES);
+      const { bytes: packed, starts } = pack(messages, first, messageLayout === undefined ? 0 : WINDOW_BYTES);
       const window = new Window(packed, this.spools.rules);
       const head = messageLayout ? undefined : this.decoding.syntax.layout(window.text, true, "A message");
       const scanner = this.spools.scanner(messageLayout ?? head?.layout ?? { version: LAYOUT_VERSION });
@@ -188,26 +189,6 @@ export class SpoolBuilder implements RecordsBuilder {
 
 function afterLineEnd(input: Buffer, at: number): number {
   return at + (input[at] === CR && input[at + 1] === LF ? 2 : 1);
-}
-
-/** Copies messages into one buffer, each with an LF after it, until it holds more than `size`. */
-function pack(messages: readonly Message[], first: number, size: number): { packed: Buffer; starts: Uint32Array } {
-  const places: number[] = [];
-  let length = 0;
-  for (let index = first; index < messages.length && length <= size; index++) {
-    const { bytes, start = 0, end = bytes.length } = messages[index] as Message;
-    places.push(length);
-    length += end - start + 1;
-  }
-  const packed = Buffer.allocUnsafe(length).fill(LF);
-  for (const [at, place] of places.entries()) {
-    const { bytes, start = 0, end = bytes.length } = messages[first + at] as Message;
-    packed.set(
-      end - start === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start),
-      place,
-    );
-  }
-  return { packed, starts: new Uint32Array(places) };
 }
 
 function checked(layout: Layout): Layout {

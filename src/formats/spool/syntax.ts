@@ -71,36 +71,6 @@ export interface Step {
   readonly within?: string;
 }
 
-/** A scanner's regular expression, which follows what the records so far have shown. */
-export class PlainPattern {
-  expression: RegExp | undefined;
-  private source: string | undefined;
-  private misses = 0;
-
-  constructor(private readonly describe: () => string | undefined) {
-    this.compile();
-  }
-
-  /** A good record was not plain. Compiling is dear, so it happens ever more seldom. */
-  missed(): void {
-    const misses = ++this.misses;
-    if (misses <= 4 || (misses & (misses - 1)) === 0 || misses % 2048 === 0) this.compile();
-  }
-
-  private compile(): void {
-    const source = this.describe();
-    if (source === this.source) return;
-    this.source = source;
-    try {
-      this.expression = source === undefined ? undefined : new RegExp(source, "y");
-      // V8 compiles on first use, and only then refuses an expression that is too large.
-      this.expression?.test("");
-    } catch {
-      this.expression = undefined;
-    }
-  }
-}
-
 /** DuckDB's readers hold a few buffers for each thread, and a row must fit in one. */
 export function bufferBytes(longestRow: number): number {
   return Math.max(2 * 1024 ** 2, longestRow + 1024);

@@ -31,6 +31,9 @@ function outOfRange(type: DataType): Misfit {
 export function integerCodec(type: DataType, rules: ValueRules): Codec {
   const largest = LARGEST[type.kind] ?? 2n ** 63n - 1n;
   const pattern = `-?${upTo(String(largest))}`;
+  // Pandas writes 4.0 throughout a column that has a gap.
+  const pointed = `-?${wholeNumber(Math.min(String(largest).length - 1, DOUBLE_DIGITS))}\\.0`;
+  const withPoint = rules.spark ? pattern : `(?:${pattern}|${pointed})`;
   const marks = rules.locale === undefined ? undefined : marksOf(rules.locale);
   const fit = (numeral: Numeral | Misfit): ByteText | Misfit => {
     if (numeral instanceof Misfit) return numeral;
@@ -43,8 +46,8 @@ export function integerCodec(type: DataType, rules: ValueRules): Codec {
     rules.spark && !/^[+-]?\d+$/.test(text) ? NOT_WHOLE : fit(parseNumeral(text) ?? NOT_A_NUMBER);
   const refusesText = rules.spark && rules.syntax === "json";
   return {
-    textPattern: () => (refusesText ? undefined : pattern),
-    barePattern: () => pattern,
+    textPattern: () => (refusesText ? undefined : rules.syntax === "csv" && !marks ? withPoint : pattern),
+    barePattern: () => withPoint,
     fromText(text) {
       if (rules.spark) return refusesText ? IS_TEXT : exact(text);
       // One in English, and a thousand in much of Europe.
@@ -78,9 +81,10 @@ export function decimalCodec(type: DataType & { kind: "decimal" }, column: strin
       const point = notation.point(habits);
       const exact = `-?${wholeNumber(precision - scale)}`;
       if (point === undefined) return exact;
-      const short = scale === 0 ? exact : `${exact}(?:${point}\\d{1,${scale}})?`;
+      const fraction = scale === 0 ? "0{1,30}" : `(?:\\d{1,${scale}}|\\d{${scale}}0{1,30})`;
+      const short = `${exact}(?:${point}${fraction})?`;
       // With a digit to spare, rounding up cannot overflow.
-      const long = `-?${wholeNumber(precision - scale - 1)}${point}\\d{${scale + 1},30}`;
+      const long = `-?${wholeNumber(precision - scale - 1)}${point}\\d{${scale}}0{0,30}[1-9]\\d{0,30}`;
       return habits.has(`rounding ${column}`) && precision > scale ? `(?:${short}|${long})` : short;
     },
     barePattern() {

@@ -15,6 +15,8 @@ export class Reading {
   readonly habits: Habits = new Set();
   /** Rises with each fault. */
   faults = 0;
+  /** Numbers the named groups of the regular expression that is being put together. */
+  patternGroups = 0;
   private first: Fault | undefined;
 
   constructor(readonly settings: ReadingSettings) {}

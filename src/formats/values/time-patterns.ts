@@ -1,4 +1,4 @@
-import { type Piece, SPECIFIERS } from "../../sql/dialect/patterns/date-pattern.js";
+import type { Piece } from "../../sql/dialect/patterns/date-pattern.js";
 import { literal } from "../byte-text.js";
 
 /** Regular expressions for dates and times that exist. */
@@ -33,28 +33,36 @@ export function isoTimestamp(zone: string, nanoseconds: boolean): string {
   return `${ISO_DATE}(?:[ T]${HOUR}:${SIXTY}(?::${SIXTY}(?:\\.${fraction})?${zone})?)?`;
 }
 
+const HOURS_AHEAD = "[+-](?:0\\d|1[0-4])";
+
 const CLOCK_FIELDS: Readonly<Record<string, string>> = {
   ...{ HH: HOUR, H: "(?:[01]?\\d|2[0-3])", mm: SIXTY, ss: SIXTY, SSS: "\\d{3}", SSSSSS: "\\d{6}" },
+  ...{ XXX: `(?:Z|${HOURS_AHEAD}:${SIXTY})`, XX: `(?:Z|${HOURS_AHEAD}${SIXTY})`, Z: HOURS_AHEAD + SIXTY },
 };
 
-/** The regular expression and the `strptime` format for a date pattern made of numbers, as most are. */
-export function numericPattern(pieces: readonly Piece[]): { pattern: string; format: string } | undefined {
+/** The regular expression for a date pattern that is made of numbers, as most are. */
+export function numericPattern(pieces: readonly Piece[]): string | undefined {
   const names = pieces.map((piece) => {
     if (piece.kind === "field") return piece.letter.repeat(piece.count);
     return piece.kind === "text" && /^[-/:. TZ]+$/.test(piece.text) ? " " : "?";
   });
   const fields = names.filter((name) => name !== " ");
-  const letters = new Set(fields.map((name) => name.charAt(0)));
+  const letters = new Set(fields.map((name) => name.charAt(0).replace("Z", "X")));
   const known = fields.every((name) => /^(?:yyyy|MM?|dd?)$/.test(name) || name in CLOCK_FIELDS);
   const runsTogether = /\b[MdH],[^ ]|[^ ],[MdH]\b/.test(names.join());
   const clock = ["H", "m", "s", "S"].filter((letter) => letters.has(letter)).join("");
   const whole = ["y", "M", "d"].every((letter) => letters.has(letter)) && "HmsS".startsWith(clock);
   if (!known || runsTogether || !whole || letters.size < fields.length) return undefined;
 
-  const spell = (field: (name: string) => string | undefined, text: (text: string) => string): string =>
-    pieces.map((piece, at) => (piece.kind === "text" ? text(piece.text) : field(names[at] ?? ""))).join("");
-  const forms = days((letter) => (fields.includes(letter) ? "0?" : "0")).map((day) =>
-    spell((name) => CLOCK_FIELDS[name] ?? day[name.charAt(0)], literal),
-  );
-  return { pattern: `(?:${forms.join("|")})`, format: spell((name) => SPECIFIERS[name], String) };
+  const form = (day: DayFields): string =>
+    pieces
+      .map((piece, at) =>
+        piece.kind === "field"
+          ? (CLOCK_FIELDS[names[at] ?? ""] ?? day[piece.letter])
+          : piece.kind === "text" && literal(piece.text),
+      )
+      .join("");
+  return `(?:${days((letter) => (fields.includes(letter) ? "0?" : "0"))
+    .map(form)
+    .join("|")})`;
 }

@@ -1,7 +1,7 @@
 import { epochMicros } from "../../sql/dialect/patterns/calendar.js";
+import { parseDateTime } from "../../sql/dialect/patterns/date-parse.js";
 import { readPattern } from "../../sql/dialect/patterns/date-pattern.js";
 import { readDateTime } from "../../sql/dialect/patterns/date-reader.js";
-import { quoteText } from "../../sql/quote.js";
 import { checkTimeZone, findTimeZone, fromWallClock, type TimeZone } from "../../sql/time-zone.js";
 import { type ByteText, fromByteText } from "../byte-text.js";
 import { type Codec, type Habits, Misfit, type ValueRules } from "./codec.js";
@@ -125,7 +125,7 @@ function patternCodec(kind: Kind, timeZone: string, option: string, pattern: str
     return spooled(readDateTime(fromByteText(bytes).trim(), pieces, zone, kind !== "timestamp") ?? misfit);
   };
   return {
-    textPattern: () => plain?.pattern,
+    textPattern: () => plain,
     barePattern: () => undefined,
     fromText,
     fromBare(token) {
@@ -134,8 +134,8 @@ function patternCodec(kind: Kind, timeZone: string, option: string, pattern: str
     },
     carrier: () => "VARCHAR",
     convert(sql) {
-      const asItCame = plain && `ELSE ${fromWallClock(`strptime(${sql}, ${quoteText(plain.format)})`, timeZone)}`;
-      const time = `CASE WHEN starts_with(${sql}, '=') THEN CAST(${sql}[2:] AS TIMESTAMP) ${asItCame ?? ""} END`;
+      const asItCame = plain && parseDateTime(sql, pattern, { timeZone, option, ignoreZone: kind !== "timestamp" });
+      const time = `CASE WHEN starts_with(${sql}, '=') THEN CAST(${sql}[2:] AS TIMESTAMP) ELSE ${asItCame ?? "NULL"} END`;
       return kind === "date" ? `CAST(${time} AS DATE)` : time;
     },
   };
