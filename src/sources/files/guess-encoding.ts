@@ -69,6 +69,7 @@ function isWesternWord(word: string, mayBeIcelandic: boolean): boolean {
     const before = /\p{L}/u.test(word[index - 1] ?? "");
     const after = /\p{L}/u.test(word[index + signs.length] ?? "");
     if (before && after && !INNER_SIGN.test(signs)) return false;
+    if (index === 0 && /^[¹²³]/.test(signs)) return false;
     // Polish and Czech letters fall on these.
     if ((before && /^[¹¾¼¥£±]/.test(signs)) || (after && /[¹³¾¼£¥]$/.test(signs))) return false;
   }
@@ -86,7 +87,7 @@ function isWesternSpelling(word: string, mayBeIcelandic: boolean): boolean {
   const accents = lower.replace(/[a-z0-9]/g, "");
   if (accents === "") return true;
   if (!/[a-z]/.test(lower)) return /^\d*[àéèåáíóø]\d*$/.test(lower);
-  if (/[a-z][À-Þ]/.test(word)) return false;
+  if (/[a-z][À-Þ]|^[ß-ÿ][A-Z]/.test(word)) return false;
   for (const [run] of lower.matchAll(/[^a-z0-9]{2,}/g)) {
     const pairs = [...run].slice(1).map((letter, index) => run[index] + letter);
     if (!pairs.every((pair) => USUAL_PAIR.test(pair)) || lower.length - accents.length < 2) return false;

@@ -36,8 +36,8 @@ export type Bookmark = Stamp & {
   readonly encoding?: string;
   /** The last record was taken without its line end. */
   readonly unterminated?: boolean;
-  /** The file grew after it had been read to its end, so its writer comes back. */
-  readonly appended?: boolean;
+  /** The file grew after it had been read to its end, so its writer comes back: after whole `lines`, or `anywhere`. */
+  readonly appended?: "lines" | "anywhere";
 };
 
 export type Entry = Bookmark & {

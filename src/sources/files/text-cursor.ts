@@ -26,7 +26,7 @@ export class TextCursor implements Cursor {
   private readonly file: OpenFile;
   private readonly content: Content;
   private readonly decoder: Decoder;
-  private readonly appended: boolean;
+  private readonly appended: Bookmark["appended"];
   private layout: Layout | undefined;
   private headBytes: number | undefined;
   private offset: number;
@@ -45,7 +45,8 @@ export class TextCursor implements Cursor {
     this.file = file;
     this.content = openContent(file, from?.fingerprint ?? NO_BYTES);
     this.decoder = new Decoder(file.path, reader.settings.encoding, from?.encoding, reader.reporter.once);
-    this.appended = from !== undefined && (from.appended === true || (from.done && file.stamp.size > from.size));
+    const hasGrown = from?.done === true && file.stamp.size > from.size;
+    this.appended = hasGrown ? (from.unterminated ? "anywhere" : "lines") : from?.appended;
     this.headBytes = from?.headBytes;
     this.offset = from?.offset ?? 0;
     this.position = from?.position ?? { line: 1, records: 0 };
@@ -65,7 +66,7 @@ export class TextCursor implements Cursor {
       headBytes: this.headBytes,
       encoding: this.decoder.encoding,
       unterminated: this.unterminated || undefined,
-      appended: this.appended || undefined,
+      appended: this.appended,
     };
   }
 
@@ -160,7 +161,7 @@ export class TextCursor implements Cursor {
     if (this.unterminated) return false;
     if (this.file.stamp.size % WRITE_BUFFER_BYTES === 0) return true;
     // A writer that has ended its lines so far will end this one.
-    if (this.appended && !this.job.bookmark?.unterminated) return true;
+    if (this.appended === "lines") return true;
     return this.reader.format.looksCut(tail, this.layout as Layout, this.position);
   }
 
