@@ -114,6 +114,13 @@ test("each bad record has its line, bytes, column and reason, and the rest load"
   expect(Buffer.from(sifted.bad[5].raw).toString("latin1")).toBe("8,\xff,1");
 });
 
+test("beside decimal commas, 1.234 is not guessed", async () => {
+  const text = "1;a;1.234\n2;b;7,5\n3;c;8\n";
+  const { rows, bad } = await read("csv", SCHEMA, text);
+  expect([rows.join(), bad.map(({ reason }) => reason.includes('"locale"'))]).toEqual(["3,c,8.0", [true, true]]);
+  expect((await read("csv", SCHEMA, text, { locale: "de-DE" })).rows.join(" ")).toBe("1,a,1234.0 2,b,7.5 3,c,8.0");
+});
+
 test("mode FAILFAST names the record", async () => {
   await expect(read("csv", SCHEMA, "1,a,1\n4.0,a,1\n", { mode: "failfast" })).rejects.toThrow(
     "A record is bad (f, line 2): column id: the value is not a whole number.",

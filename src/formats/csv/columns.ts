@@ -36,6 +36,10 @@ export function csvColumn(field: Field, reading: Reading): CsvColumn {
   };
 }
 
+export function takesFractions(field: Field | undefined): boolean {
+  return field !== undefined && ["decimal", "float", "double"].includes(field.type.kind);
+}
+
 /** The cells of an array, a map or a struct hold JSON. */
 function jsonColumn({ name, type }: Field, reading: Reading): CsvColumn {
   const shape = shapeOf(type, name, reading);

@@ -15,9 +15,10 @@ import {
   type SpoolSql,
   type Step,
 } from "../spool/syntax.js";
+import { NEEDS_LOCALE, POINT_OR_THOUSAND } from "../values/numerals.js";
 import type { Reading } from "../values/reading.js";
 import type { Binding } from "./binding.js";
-import { type CsvColumn, csvColumn } from "./columns.js";
+import { type CsvColumn, csvColumn, takesFractions } from "./columns.js";
 import { type CsvLayout, dialectOf } from "./layout.js";
 import { matchingDialect, type Nulls, OWN_DIALECT, type PlainField, plainRecord, type SpoolDialect } from "./plain.js";
 import { type Cell, isBlank, type Split, Splitter, STRAY } from "./splitter.js";
@@ -29,6 +30,8 @@ export interface CsvFile {
   readonly splitter: Splitter;
   /** For a record that is valid only with backslash escapes, in a file whose head showed none. */
   readonly backslashSplitter?: Splitter;
+  /** It shows decimal commas, and no locale says what its points mean. */
+  readonly doubtsPoints: boolean;
   /** Files with the same one can share a pattern. */
   readonly signature: string;
 }
@@ -36,12 +39,14 @@ export interface CsvFile {
 export function csvFile(layout: CsvLayout, binding: Binding, options: CsvOptions): CsvFile {
   const dialect = dialectOf(layout, options);
   const undecided = options.escape === undefined && !layout.backslashes;
+  const doubtsPoints = layout.commas === true && options.locale === undefined;
   return {
     layout,
+    doubtsPoints,
     binding,
     splitter: new Splitter(dialect, options.maxRecordBytes),
     backslashSplitter: undecided ? new Splitter({ ...dialect, escape: "\\" }, options.maxRecordBytes) : undefined,
-    signature: JSON.stringify([dialect, binding, layout.header?.map((name) => name === "")]),
+    signature: JSON.stringify([dialect, binding, doubtsPoints, layout.header?.map((name) => name === "")]),
   };
 }
 
@@ -81,7 +86,9 @@ export class CsvForm implements SpoolForm {
     this.fullWidth = places;
     this.nulls = { nullValue: toByteText(options.nullValue), emptyValue: toByteText(options.emptyValue) };
     const { dialect } = first.splitter;
-    const matching = matchingDialect(dialect, first.layout.padded ?? false, this.nulls);
+    const matching = first.doubtsPoints
+      ? undefined
+      : matchingDialect(dialect, first.layout.padded ?? false, this.nulls);
     this.dialect = matching ?? OWN_DIALECT;
     const fields = first.binding.columns.map((_, place): PlainField => {
       const unnamed = first.binding.byName && first.layout.header?.[place] === "";
@@ -118,6 +125,8 @@ export class CsvForm implements SpoolForm {
       },
       line: (row, part, extra) => this.line(row, width, part, extra),
       looksCut: (tail) => {
+        // After whole lines, an open quote is more likely a stray one.
+        if (/[\r\n]$/.test(tail)) return false;
         const split = file.splitter.split(tail, 0, true);
         return (
           split?.fault === STRAY || (!split?.cells.every(isBlank) && (split?.cells.length ?? 0) < file.binding.least)
@@ -179,8 +188,12 @@ export class CsvForm implements SpoolForm {
     if (split.fault !== undefined && !spark) return { end, next, fault: { reason: split.fault }, broken: true };
 
     const row = new Array<ByteText>(width).fill("");
-    for (const [slot, { column, place }] of this.slots.entries()) {
-      const value = this.value(cells[sources[slot] ?? -1], column);
+    for (const [slot, { field, column, place }] of this.slots.entries()) {
+      const cell = cells[sources[slot] ?? -1];
+      if (file.doubtsPoints && takesFractions(field) && POINT_OR_THOUSAND.test(cell ?? "")) {
+        this.reading.refuse(field.name, NEEDS_LOCALE);
+      }
+      const value = this.value(cell, column);
       if (value !== undefined) row[place] = quoted(value);
     }
     const line = row.join(this.dialect.sep);

@@ -15,6 +15,8 @@ export type CsvLayout = {
   readonly backslashes?: boolean;
   /** A space follows each separator. */
   readonly padded?: boolean;
+  /** Numbers have commas, so that `1.234` may be a thousand and more. */
+  readonly commas?: boolean;
 };
 
 export interface CsvHead {

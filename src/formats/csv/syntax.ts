@@ -1,4 +1,5 @@
 import type { Schema } from "../../sql/types.js";
+import type { ByteText } from "../byte-text.js";
 import type { Layout } from "../format.js";
 import { STRING } from "../infer.js";
 import { type Notes, shown } from "../notes.js";
@@ -6,11 +7,11 @@ import type { CsvOptions } from "../options.js";
 import { LAYOUT_VERSION, type Syntax } from "../spool/syntax.js";
 import { Reading, type ReadingSettings } from "../values/reading.js";
 import { type Binding, bind, ColumnNames } from "./binding.js";
-import { csvColumn } from "./columns.js";
+import { csvColumn, takesFractions } from "./columns.js";
 import { type CsvFile, CsvForm, csvFile } from "./form.js";
 import { distinct } from "./infer.js";
-import { type CsvHead, type CsvLayout, findHead } from "./layout.js";
-import { isBlank, type Split } from "./splitter.js";
+import { type CsvHead, type CsvLayout, dialectOf, findHead, readRows } from "./layout.js";
+import { type Cell, isBlank, type Split } from "./splitter.js";
 
 const MAX_REMEMBERED_LAYOUTS = 100;
 
@@ -46,11 +47,21 @@ export function csvSyntax(schema: Schema, options: CsvOptions, settings: Reading
     return fault === undefined && cells.length >= least && reading.faults === 0;
   };
 
+  const hasCommas = (text: ByteText, final: boolean, { layout, length }: CsvHead): boolean => {
+    if (layout.sep === "," || options.locale !== undefined || options.mode !== undefined) return false;
+    const { columns } = bindingOf(layout);
+    const isCommaNumber = (cell: Cell, at: number): boolean =>
+      takesFractions(schema[columns[at] ?? -1]) && /^ *-?\d[\d.]*,\d+ *$/.test(cell ?? "");
+    const rows = /\d,\d/.test(text) ? readRows(text, length, final, dialectOf(layout, options), 1000) : [];
+    return rows.some((row) => row.cells.some(isCommaNumber));
+  };
+
   return {
     layout(text, final, name) {
       const head = findHead(text, final, { options, names, loads });
-      if (head !== undefined) noteGuesses(head, name, options, notes);
-      return head;
+      if (head === undefined) return undefined;
+      noteGuesses(head, name, options, notes);
+      return hasCommas(text, final, head) ? { ...head, layout: { ...head.layout, commas: true } } : head;
     },
     messageLayout: options.header ? undefined : { version: LAYOUT_VERSION, sep: ",", eol: "\n" },
     form: (layout, columns) => new CsvForm(fileOf(layout), fileOf, schema, columns, options, new Reading(settings)),

@@ -8,6 +8,7 @@ import {
   NEEDS_LOCALE,
   NOT_A_NUMBER,
   type Numeral,
+  POINT_OR_THOUSAND,
   parseNumeral,
   readNumeral,
   scaledDigits,
@@ -50,8 +51,7 @@ export function integerCodec(type: DataType, rules: ValueRules): Codec {
     barePattern: () => withPoint,
     fromText(text) {
       if (rules.spark) return refusesText ? IS_TEXT : exact(text);
-      // One in English, and a thousand in much of Europe.
-      if (marks === undefined && /^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$/.test(text)) return NEEDS_LOCALE;
+      if (marks === undefined && POINT_OR_THOUSAND.test(text)) return NEEDS_LOCALE;
       return fit(readNumeral(text, marks));
     },
     fromBare: exact,

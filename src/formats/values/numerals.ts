@@ -17,6 +17,9 @@ const NUMERAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,9}))?$/;
 const MAX_NUMERAL_LENGTH = 1000;
 const ENGLISH: Marks = { decimal: ".", group: "," };
 
+/** Such as `1.234`: about one in English, and over a thousand in much of Europe. */
+export const POINT_OR_THOUSAND = /^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$/;
+
 export const NOT_A_NUMBER = new Misfit("is not a number");
 export const NEEDS_LOCALE = new Misfit(
   'could be read as more than one number; set the option "locale", such as en-US for 1,234.5 or de-DE for 1.234,5',
