@@ -17,7 +17,7 @@ import { isSameFile, looksUnchanged } from "./stamp.js";
 import type { Variant } from "./variants.js";
 
 /** Bounds the ledger's part of one transaction. */
-const MAX_FILES_PER_SLICE = 10_000;
+const MAX_FILES_PER_SLICE = 5000;
 const CHANGED_RETRY_MS = 20;
 /** How long a batch read waits for a file that keeps changing. */
 const BATCH_PATIENCE_MS = 5000;

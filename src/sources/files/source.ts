@@ -71,7 +71,7 @@ export class FileSource implements Source<FileOffset> {
       const { maxBytesPerTrigger = Number.POSITIVE_INFINITY, maxFilesPerTrigger } = this.plan.options;
       const { records, bookmarks, hasMore } = await this.slicer.cut(Math.min(maxBytes, maxBytesPerTrigger), signal);
       for (const [name, bookmark] of bookmarks) {
-        const entry = { ...bookmark, slice, home: this.tracker.homeOf(name) };
+        const entry = Object.assign(bookmark, { slice, home: this.tracker.homeOf(name) });
         this.tracker.recordRead(name, entry);
         this.cleaner?.note(name, entry);
       }

@@ -56,8 +56,13 @@ export class TextCursor implements Cursor {
   get bookmark(): Bookmark | undefined {
     const isEmpty = this.position.records === 0;
     if (this.layout === undefined || (isEmpty && !this.done)) return undefined;
+    // Spreading the stamp would cost more than reading a small file.
+    const { inode, bornMs, size, modifiedMs } = this.file.stamp;
     return {
-      ...this.file.stamp,
+      inode,
+      bornMs,
+      size,
+      modifiedMs,
       offset: this.offset,
       // A header alone is no reason to call the next content a replacement.
       fingerprint: isEmpty ? NO_BYTES : this.content.fingerprint,
