@@ -7,6 +7,7 @@ export interface BatchReport {
   /** By source. */
   readonly inputRows: readonly number[];
   readonly inputBytes: number;
+  readonly deadLetters: number;
   readonly readMs: number;
   readonly processMs: number;
   readonly syncMs: number;

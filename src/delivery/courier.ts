@@ -71,13 +71,14 @@ export class Courier {
     return this.markCommitted(part);
   }
 
-  /** Rolls back a part whose commit was never sent. False if it may be committed. */
+  /** Gives a part up. False if its rows are, or may yet be, stored. */
   async withdraw(part: Part): Promise<boolean> {
-    if (part.state === "staged") return true;
-    const neverCommitted =
-      part.target.protocol === "two-phase" && (part.state === "sent" || this.freshlyPrepared.has(part.label ?? ""));
-    if (neverCommitted) await this.rollBack(part);
-    return neverCommitted;
+    if (part.state === "staged" || part.state === "committed") return part.state === "staged";
+    const isTwoPhase = part.target.protocol === "two-phase";
+    if (isTwoPhase) await this.rollBack(part);
+    if (isTwoPhase && (part.state === "sent" || this.freshlyPrepared.has(attemptOf(part).label))) return true;
+    const { loader, signal } = this.settings;
+    return (await loader.state(attemptOf(part), signal).catch(() => undefined)) === "aborted";
   }
 
   /** The state decides, never the error. The error is passed on only with the part known not to be committed. */

@@ -57,13 +57,13 @@ export class Delivery {
     return { parts: await checkpoint.finish(batch), setAsideRows: refusals.setAsideRows };
   }
 
-  /** Rolls back what it can of a batch that will not be finished. True if none of its rows can be in the warehouse. */
-  async withdraw(batch: Batch): Promise<boolean> {
-    let nothingStored = true;
+  /** Rolls back what it can of a batch that will not be finished. Returns the parts that are, or may be, stored. */
+  async withdraw(batch: Batch): Promise<Part[]> {
+    const kept: Part[] = [];
     for (const part of this.settings.checkpoint.parts.of(batch.id)) {
-      if (!(await this.courier.withdraw(part))) nothingStored = false;
+      if (!(await this.courier.withdraw(part))) kept.push(part);
     }
-    return nothingStored;
+    return kept;
   }
 
   private owed(batch: Batch): Part[] {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
-import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { type DuckDBConnection, DuckDBInstance, type DuckDBValue } from "@duckdb/node-api";
 import { describeError } from "../common/errors.js";
 import { registerScripted } from "./scripted.js";
 
@@ -73,6 +73,11 @@ export class Connection {
   /** For small results. BIGINT comes as `bigint`, BLOB as `Uint8Array`; the caller vouches for `Row`. */
   async rows<Row>(sql: string): Promise<Row[]> {
     return (await this.native.runAndReadAll(sql).catch(rethrow)).getRowObjectsJS() as Row[];
+  }
+
+  /** Rows in DuckDB's own value classes, which lose nothing. */
+  async values(sql: string): Promise<DuckDBValue[][]> {
+    return (await this.native.runAndReadAll(sql).catch(rethrow)).getRows();
   }
 
   close(): void {

@@ -1,4 +1,5 @@
-import type { Schema } from "./types.js";
+import { quoteName } from "./quote.js";
+import { duckdbType, type Field, type Schema } from "./types.js";
 
 /** Rows that stay in DuckDB. */
 export interface Relation {
@@ -12,3 +13,14 @@ export interface Relation {
  * where there is no single one. It lets a row that fails late be set aside with its origin and raw bytes.
  */
 export const RECORD_COLUMN = "__record";
+
+export const RECORD_FIELD: Field = { name: RECORD_COLUMN, type: { kind: "bigint" } };
+
+export function columnList(schema: Schema): string {
+  return schema.map((field) => quoteName(field.name)).join(", ");
+}
+
+export function selectNoRows(schema: Schema): string {
+  const columns = schema.map(({ name, type }) => `NULL::${duckdbType(type)} AS ${quoteName(name)}`);
+  return `SELECT ${columns.join(", ")} WHERE false`;
+}

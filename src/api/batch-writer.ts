@@ -1,0 +1,72 @@
+import { resolve } from "node:path";
+import { ConfigError } from "../common/errors.js";
+import { parseDeadLetterOptions } from "../engine/dead-letter-options.js";
+import type { Plan } from "../engine/plan.js";
+import type { SinkSpec } from "../engine/query-spec.js";
+import { AVAILABLE_NOW } from "../engine/trigger.js";
+import type { SessionContext } from "./context.js";
+import { OptionBag } from "./option-bag.js";
+
+export type SaveMode = "append" | "overwrite";
+
+/** Describes a batch write: `df.write`. */
+export class DataFrameWriter extends OptionBag {
+  readonly #context: SessionContext;
+  readonly #plan: Plan;
+  #format: string | undefined;
+  #mode: SaveMode = "append";
+
+  /** @internal */
+  constructor(context: SessionContext, plan: Plan) {
+    super();
+    this.#context = context;
+    this.#plan = plan;
+  }
+
+  format(format: string): this {
+    this.#format = format;
+    return this;
+  }
+
+  /** `append`, the default, or `overwrite`, which replaces the table atomically. */
+  mode(mode: SaveMode): this {
+    const known = (["append", "overwrite"] as const).find((each) => each === String(mode).toLowerCase());
+    if (known === undefined) {
+      const remedy = 'Use "append" or "overwrite".';
+      throw new ConfigError("BAD_OPTION", { problem: `There is no save mode "${mode}".`, remedy });
+    }
+    this.#mode = known;
+    return this;
+  }
+
+  /** Writes all rows or none, where they fit one transaction. */
+  async save(path?: string): Promise<void> {
+    if (this.given("checkpointLocation") !== undefined) {
+      throw new ConfigError("BAD_OPTION", {
+        problem: "A batch write has no checkpointLocation: each call of save() writes all of its rows.",
+        remedy: "To load only what is new, use readStream and writeStream with trigger({ availableNow: true }).",
+      });
+    }
+    if (path !== undefined) this.option("path", resolve(path));
+    const sink = { format: requireFormat(this.#format), options: this.allExcept(), baseDirectory: process.cwd() };
+    await writeBatch(this.#context, this.#plan, sink, this.#mode);
+  }
+}
+
+/**
+ * Resolves to the number of rows written.
+ * @internal
+ */
+export async function writeBatch(context: SessionContext, plan: Plan, sink: SinkSpec, mode: SaveMode): Promise<number> {
+  const outputMode = mode === "overwrite" ? "complete" : "append";
+  const run = await context.start({ plan, sink, outputMode, trigger: AVAILABLE_NOW, deadLetters: parseDeadLetterOptions({}) });
+  await run.ended;
+  return run.parts.progress.totals.committedRows;
+}
+
+/** @internal */
+export function requireFormat(format: string | undefined): string {
+  if (format !== undefined) return format;
+  const remedy = 'Call format("starrocks"), format("doris") or format("console") first.';
+  throw new ConfigError("MISSING_OPTION", { problem: "The write has no format.", remedy });
+}

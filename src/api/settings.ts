@@ -1,0 +1,46 @@
+import { z } from "zod";
+import { ConfigError } from "../common/errors.js";
+import { byteSize, flag, noEffect, oneOf, parseOptions, type RawOptions, text } from "../common/options.js";
+import { checkTimeZone } from "../sql/time-zone.js";
+
+export const SessionOptions = z.strictObject({
+  "spark.sql.session.timeZone": text()
+    .optional()
+    .describe("The zone of timestamps that name none, as a region or an offset. By default the machine's."),
+  "spark.sql.caseSensitive": flag().prefault(false).describe("Match JSON keys to columns in the exact letter case."),
+  "spark.sql.ansi.enabled": oneOf("false").optional().describe("Only Spark's default mode is implemented."),
+  "spark.sql.streaming.checkpointLocation": text()
+    .prefault("checkpoints")
+    .describe("The folder under which a named query without a checkpointLocation keeps its own."),
+  "spark.sql.shuffle.partitions": noEffect("there is no shuffle, and threads follow the machine's cores."),
+  "spark.master": noEffect("queries run in this process."),
+  "spark.app.name": noEffect("only queries have names."),
+  "millrace.batch.bytes": byteSize().prefault("32m").describe("About how much input one batch takes."),
+  "millrace.log.level": oneOf("debug", "info", "warn", "error")
+    .prefault("info")
+    .describe("The least level that is logged to stderr."),
+});
+
+export type SessionSettings = z.output<typeof SessionOptions>;
+
+export function parseSettings(raw: RawOptions): SessionSettings {
+  const settings = parseOptions(SessionOptions, raw, "the session");
+  const zone = settings["spark.sql.session.timeZone"];
+  if (zone !== undefined) checkTimeZone(zone, "spark.sql.session.timeZone");
+  return settings;
+}
+
+export function timeZoneOf(settings: SessionSettings): string {
+  return settings["spark.sql.session.timeZone"] ?? machineTimeZone();
+}
+
+let machineZone: string | undefined;
+
+function machineTimeZone(): string {
+  machineZone ??= new Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (machineZone !== undefined && machineZone !== "Etc/Unknown") return machineZone;
+  throw new ConfigError("UNKNOWN_TIME_ZONE", {
+    problem: `The machine's time zone (TZ=${process.env.TZ ?? ""}) is not a known one.`,
+    remedy: "Set spark.sql.session.timeZone to a region such as Europe/Paris, or to an offset such as +08:00.",
+  });
+}

@@ -1,0 +1,76 @@
+import { dirname, parse, resolve } from "node:path";
+import { parseSettings, SessionOptions, type SessionSettings } from "../../api/settings.js";
+import { ConfigError } from "../../common/errors.js";
+import { type RawOptions, reportNoEffect } from "../../common/options.js";
+import { parseDeadLetterOptions } from "../../engine/dead-letter-options.js";
+import type { Plan } from "../../engine/plan.js";
+import { checkpointUnder, parseOutputMode, type QuerySpec } from "../../engine/query-spec.js";
+import { parseTrigger } from "../../engine/trigger.js";
+import { readText } from "../read-text.js";
+import { parseEntries } from "./document.js";
+import { Section } from "./section.js";
+import { SOURCE_KEYS, sourcePlan } from "./source.js";
+
+export interface Pipeline {
+  readonly spec: QuerySpec & { readonly name: string; readonly checkpointLocation: string };
+  readonly settings: SessionSettings;
+  /** A line for each setting that has no effect. */
+  readonly notices: readonly string[];
+  /** Gives a configuration error that arose while running the file and line that caused it. */
+  locate(error: unknown): unknown;
+}
+
+const KEYS = ["name", "checkpointLocation", "trigger", "source", "sql", "outputMode", "sink", "deadLetters", "conf"];
+const MAX_FILE_BYTES = 1024 ** 2;
+
+/** `conf` comes from the command line, and wins over the file's. */
+export async function loadPipeline(file: string, conf: RawOptions = {}): Promise<Pipeline> {
+  const text = await readText(file, "pipeline file", MAX_FILE_BYTES);
+  const root = new Section(file, "", parseEntries(text, file, process.env), KEYS);
+  const baseDirectory = dirname(resolve(file));
+  const [source, sink] = [root.section("source", SOURCE_KEYS), root.section("sink", ["format", "options"])];
+  const [trigger, deadLetters, ownConf] = [root.section("trigger"), root.section("deadLetters"), root.section("conf")];
+
+  const settings = ownConf.locating(() => parseSettings({ ...ownConf.options(), ...conf }));
+  const notices: string[] = [];
+  reportNoEffect(SessionOptions, ownConf.options(), (line) => notices.push(line));
+  const name = root.text("name") ?? parse(file).name;
+  const location = root.text("checkpointLocation");
+  const checkpoints = resolve(baseDirectory, settings["spark.sql.streaming.checkpointLocation"]);
+  const spec = {
+    name,
+    plan: withSql(root.text("sql"), sourcePlan(source, baseDirectory)),
+    sink: { format: sink.requiredText("format", "starrocks"), options: sink.section("options").options(), baseDirectory },
+    outputMode: root.locating(() => parseOutputMode(root.text("outputMode") ?? "append")),
+    trigger: trigger.locating(() => parseTrigger(trigger.options())),
+    checkpointLocation: location === undefined ? checkpointUnder(checkpoints, name) : resolve(baseDirectory, location),
+    deadLetters: deadLetters.locating(() => parseDeadLetterOptions(deadLetters.options())),
+  };
+  return { spec, settings, notices, locate: (error) => locate(error, root) };
+}
+
+function withSql(text: string | undefined, source: Plan): Plan {
+  if (text === undefined) return source;
+  const resolve = async (name: readonly string[]): Promise<Plan> => {
+    if (name.join(".").toLowerCase() === "source") return source;
+    throw new ConfigError("UNKNOWN_TABLE", {
+      problem: `There is no table "${name.join(".")}".`,
+      remedy: "A pipeline's rows are in the table `source`.",
+      option: "sql",
+    });
+  };
+  return { kind: "sql", text, streaming: true, resolve };
+}
+
+function locate(error: unknown, root: Section): unknown {
+  if (!(error instanceof ConfigError)) return error;
+  const option = error.option ?? (error.code.includes("SQL") ? "sql" : "");
+  const [role, key] = /^(source|sink)\.(format)$/.exec(option)?.slice(1) ?? [];
+  if (role !== undefined && key !== undefined) return root.at(error, root.section(role).lineOf(key));
+
+  // Some names are options of both sides. The problem says whose it is.
+  const sides = /\b(sink|StarRocks|Doris)\b/.test(error.problem) ? ["sink", "source"] : ["source", "sink"];
+  const places = [...sides.map((side) => root.section(side).section("options")), root.section("source"), root];
+  const line = places.map((place) => place.lineOf(option)).find((found) => found !== undefined);
+  return root.at(error, line ?? (error.code === "MISSING_OPTION" ? root.lineOf(sides[0] ?? "") : undefined));
+}

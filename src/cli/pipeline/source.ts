@@ -1,0 +1,47 @@
+import { resolve } from "node:path";
+import type { Plan, ScanPlan } from "../../engine/plan.js";
+import { parseSchema } from "../../sql/ddl.js";
+import type { Edit } from "../../sql/dialect/query.js";
+import type { Section } from "./section.js";
+
+export const SOURCE_KEYS = ["format", "path", "schema", "valueFormat", "options", "watermark", "dropDuplicates"];
+
+/** The plan of a `source` section. */
+export function sourcePlan(source: Section, baseDirectory: string): Plan {
+  const { path: pathOption, ...options } = source.section("options").options();
+  const path = source.text("path") ?? pathOption?.toString();
+  const schema = source.text("schema");
+  const valueFormat = source.text("valueFormat");
+  const scan: ScanPlan = {
+    kind: "scan",
+    format: source.requiredText("format", "csv"),
+    path: path === undefined ? undefined : resolve(baseDirectory, path),
+    schema: schema === undefined ? undefined : source.locating(() => parseSchema(schema)),
+    options: valueFormat === undefined ? options : { ...options, valueFormat },
+    streaming: true,
+    baseDirectory,
+  };
+  return editsOf(source).reduce(
+    (input: Plan, edit): Plan => ({
+      kind: "sql",
+      text: "SELECT * FROM source",
+      edit,
+      step: true,
+      streaming: true,
+      resolve: async () => input,
+    }),
+    scan,
+  );
+}
+
+function editsOf(source: Section): Edit[] {
+  const edits: Edit[] = [];
+  if (source.has("watermark")) {
+    const watermark = source.section("watermark", ["column", "delay"]);
+    const [name, delay] = [watermark.requiredText("column", "ts"), watermark.requiredText("delay", "10 minutes")];
+    edits.push({ kind: "watermark", name, delay });
+  }
+  const names = source.list("dropDuplicates");
+  if (names !== undefined) edits.push({ kind: "dropDuplicates", names: names.length === 0 ? undefined : names });
+  return edits;
+}

@@ -1,0 +1,70 @@
+import { Command, Option } from "commander";
+import type { Checkpoint } from "../checkpoint/checkpoint.js";
+import type { Part, PartState } from "../checkpoint/parts.js";
+import { ConfigError } from "../common/errors.js";
+import { describePart, resolveAdvice } from "../delivery/trouble.js";
+import { withCheckpoint } from "./checkpoint-argument.js";
+import { EXIT } from "./exit.js";
+
+const DECISIONS = {
+  committed: { state: "committed", outcome: "counts as committed" },
+  resend: { state: "staged", outcome: "will be sent again" },
+  deadLetter: { state: "condemned", outcome: "will become dead letters" },
+} as const satisfies Record<string, { state: PartState; outcome: string }>;
+
+type Decision = keyof typeof DECISIONS;
+type Flags = Partial<Record<Decision, boolean>> & { readonly label?: string };
+
+export function resolveCommand(): Command {
+  return new Command("resolve")
+    .description("settle a part that is in doubt or was refused; without a decision, show it")
+    .argument("<checkpoint>", "the checkpoint's folder")
+    .addOption(new Option("--committed", "its rows are in the table").conflicts(["resend", "deadLetter"]))
+    .addOption(new Option("--resend", "its rows are not in the table: send them again").conflicts("deadLetter"))
+    .option("--dead-letter", "keep a refused part's rows as dead letters, and go on")
+    .option("--label <label>", "the part, when several need a decision")
+    .addHelpText("after", "\nExamples:\n  millrace resolve checkpoints/scores\n  millrace resolve checkpoints/scores --resend")
+    .action(async (path: string, flags: Flags) => {
+      const decision = (["committed", "resend", "deadLetter"] as const).find((name) => flags[name]);
+      if (decision === undefined) await withCheckpoint(path, "read", (checkpoint) => show(checkpoint, path));
+      else await withCheckpoint(path, "change", (checkpoint) => decide(checkpoint, decision, flags.label));
+    });
+}
+
+function troubled({ parts }: Checkpoint): Part[] {
+  return parts.owed().filter((part) => part.trouble !== undefined && part.state !== "condemned");
+}
+
+function show(checkpoint: Checkpoint, path: string): void {
+  const parts = troubled(checkpoint);
+  if (parts.length === 0) return console.log("Nothing needs to be resolved.");
+  for (const part of parts) {
+    console.log(`${describePart(part)}: ${part.trouble?.reason}\nLabel: ${part.label}\nRows:  ${part.path}`);
+    if (part.trouble !== undefined) console.log(`${resolveAdvice(path, part.trouble)}\n`);
+  }
+  process.exitCode = EXIT.needsResolve;
+}
+
+function decide(checkpoint: Checkpoint, decision: Decision, label: string | undefined): void {
+  const all = troubled(checkpoint);
+  const [part, ...others] = all.filter((each) => label === undefined || each.label === label);
+  const choices = `Add --label with one of: ${all.map((each) => each.label).join(", ")}`;
+  if (all.length === 0) throw refusal("Nothing needs to be resolved.", "Run the pipeline: it says when a part does.");
+  if (part === undefined) throw refusal(`No part that needs a decision has the label ${label}.`, choices);
+  if (others.length > 0) throw refusal(`${all.length} parts need a decision.`, choices);
+
+  const isRefused = part.trouble?.kind === "refused";
+  if (isRefused && decision === "committed") {
+    throw refusal(`${describePart(part)} was refused, so its rows are not stored.`, "Use --resend or --dead-letter.");
+  }
+  if (!isRefused && decision === "deadLetter") {
+    throw refusal(`${describePart(part)} may be stored, so a replay could double it.`, "Use --committed or --resend.");
+  }
+  const { state, outcome } = DECISIONS[decision];
+  checkpoint.parts.update(part, { state, trouble: state === "condemned" ? part.trouble : undefined });
+  console.log(`${describePart(part)} ${outcome}. Start the pipeline again.`);
+}
+
+function refusal(problem: string, remedy: string): ConfigError {
+  return new ConfigError("CANNOT_RESOLVE", { problem, remedy });
+}

@@ -1,0 +1,131 @@
+import { ConfigError } from "../common/errors.js";
+import type { RawOptions } from "../common/options.js";
+import type { SourceDefinition } from "../sources/source.js";
+import type { Connection } from "../sql/database.js";
+import type { Query, Table } from "../sql/dialect/query.js";
+import { translate } from "../sql/dialect/translate.js";
+import type { Schema } from "../sql/types.js";
+import { sourceProvider } from "./connectors.js";
+import type { Environment } from "./environment.js";
+import type { Plan, ScanPlan } from "./plan.js";
+import { StaticTable } from "./static-table.js";
+import { Scan, SqlStep, type Step } from "./step.js";
+
+/** A plan made ready to run, batch after batch, on one connection. */
+export interface Program {
+  readonly root: Step;
+  /** The names of the result's columns as the query gave them, which may repeat. */
+  readonly labels: readonly string[];
+  /** What feeds each batch: a stream's streaming sources, or all of a batch query's. The place is the number. */
+  readonly scans: readonly Scan[];
+  /** A step has effects, so the query must not be tried optimistically first. */
+  readonly hasEffects: boolean;
+}
+
+export interface CompileSettings {
+  readonly environment: Environment;
+  readonly connection: Connection;
+  /** What the sink asks of the sources. */
+  readonly target?: {
+    readonly schema: () => Promise<Schema | undefined>;
+    readonly sourceOptions?: (plan: ScanPlan) => RawOptions;
+  };
+}
+
+export async function compile(plan: Plan, settings: CompileSettings): Promise<Program> {
+  const compiler = new Compiler(plan.streaming, settings);
+  const root = await compiler.sqlStep(plan);
+  // By identity, so that rewriting the query does not renumber the sources of a checkpoint.
+  const identityOf = (scan: Scan): string => scan.definition.identity;
+  const scans = compiler.scans.toSorted(
+    (a, b) => Number(identityOf(a) > identityOf(b)) - Number(identityOf(a) < identityOf(b)),
+  );
+  return { root, labels: root.translation.schema.map((field) => field.name), scans, hasEffects: false };
+}
+
+interface Input {
+  readonly table: Table;
+  readonly step: Step;
+  /** Where to note the columns that a query reads. */
+  readonly columns: Set<string>;
+}
+
+class Compiler {
+  readonly scans: Scan[] = [];
+  private readonly resolved = new Map<Plan, Promise<Query | Table>>();
+  private readonly inputs = new Map<string, Input>();
+
+  constructor(
+    private readonly streaming: boolean,
+    private readonly settings: CompileSettings,
+  ) {}
+
+  async sqlStep(plan: Plan): Promise<SqlStep> {
+    const { environment, connection } = this.settings;
+    const resolved = await this.resolve(plan);
+    const query: Query =
+      resolved.kind === "query"
+        ? resolved
+        : { kind: "query", text: "SELECT * FROM source", resolve: async () => resolved };
+    const translation = await translate(query, environment.dialect, connection);
+
+    const steps = new Map<string, Step>();
+    let piecewise = true;
+    for (const [name, { table, step, columns }] of this.inputs) {
+      const use = translation.tables.get(name);
+      if (use === undefined) continue;
+      steps.set(name, step);
+      for (const column of use.columns) columns.add(column);
+      if (table.traced && !use.piecewise) piecewise = false;
+    }
+    if (this.streaming && !piecewise) throw needsState();
+    return new SqlStep(translation, steps, piecewise);
+  }
+
+  private resolve(plan: Plan): Promise<Query | Table> {
+    const result = this.resolved.get(plan) ?? this.convert(plan);
+    this.resolved.set(plan, result);
+    return result;
+  }
+
+  private async convert(plan: Plan): Promise<Query | Table> {
+    if (plan.kind === "sql") {
+      return { ...plan, kind: "query", resolve: async (name) => this.resolve(await plan.resolve(name)) };
+    }
+    const scan = new Scan(await this.define(plan));
+    const feedsBatches = plan.streaming || !this.streaming;
+    if (feedsBatches) this.scans.push(scan);
+    const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment);
+    const name = `__input_${this.inputs.size}`;
+    const table: Table = { kind: "table", name, schema: scan.schema, streaming: plan.streaming, traced: feedsBatches };
+    this.inputs.set(name, { table, step, columns: scan.columns });
+    return table;
+  }
+
+  private async define(plan: ScanPlan): Promise<SourceDefinition> {
+    const { environment, connection } = this.settings;
+    const target = plan.streaming === this.streaming ? this.settings.target : undefined;
+    const provide = plan.provider ?? (await sourceProvider(plan.format));
+    return provide({
+      format: plan.format.toLowerCase(),
+      path: plan.path,
+      options: { ...target?.sourceOptions?.(plan), ...plan.options },
+      schema: plan.schema,
+      targetSchema: async () => target?.schema(),
+      streaming: plan.streaming,
+      baseDirectory: plan.baseDirectory,
+      timeZone: environment.dialect.timeZone,
+      caseSensitive: environment.caseSensitive,
+      connection,
+      log: environment.log,
+    });
+  }
+}
+
+function needsState(): ConfigError {
+  return new ConfigError("STREAM_NEEDS_STATE", {
+    problem: "This query aggregates, sorts, limits or deduplicates a stream, which needs state across batches.",
+    remedy: "Load the rows as they are, and aggregate in the warehouse.",
+    option: "sql",
+  });
+}

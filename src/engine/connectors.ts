@@ -1,0 +1,35 @@
+import { ConfigError } from "../common/errors.js";
+import { suggest } from "../common/nearest.js";
+import type { SourceProvider } from "../sources/source.js";
+import type { SinkProvider } from "../warehouses/sink.js";
+
+/** Each connector is loaded when it is first used, which keeps the start quick. */
+type Registry<Provider> = Readonly<Record<string, () => Promise<Provider>>>;
+
+const SOURCES: Registry<SourceProvider> = {};
+
+const SINKS: Registry<SinkProvider> = {
+  console: async () => (await import("../warehouses/console/index.js")).consoleSink,
+};
+
+export const SOURCE_FORMATS = Object.keys(SOURCES);
+export const SINK_FORMATS = Object.keys(SINKS);
+
+export function sourceProvider(format: string): Promise<SourceProvider> {
+  return lookUp(SOURCES, format, "source");
+}
+
+export function sinkProvider(format: string): Promise<SinkProvider> {
+  return lookUp(SINKS, format, "sink");
+}
+
+async function lookUp<Provider>(registry: Registry<Provider>, format: string, role: string): Promise<Provider> {
+  const load = Object.entries(registry).find(([name]) => name === format.toLowerCase())?.[1];
+  if (load !== undefined) return load();
+  const known = Object.keys(registry);
+  throw new ConfigError("UNKNOWN_FORMAT", {
+    problem: `There is no ${role} format "${format}".`,
+    remedy: `${suggest(format, known)} The formats are ${known.join(", ")}.`,
+    option: `${role}.format`,
+  });
+}

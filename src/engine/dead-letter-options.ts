@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { byteSize, parseOptions, type RawOptions, ratio, text } from "../common/options.js";
+
+/** The `deadLetters` key of a pipeline file; in the library, the options `deadLetters.maxRatio` and so on. */
+export const DeadLetterOptions = z.strictObject({
+  maxRatio: ratio()
+    .prefault(0.5)
+    .describe("Stop when more than this share of a batch of 100 records or more is bad. 1 never stops."),
+  maxBytes: byteSize().prefault("1g").describe("Stop when the checkpoint's dead letters would take more than this."),
+  table: text().optional().describe("Also load them into this `database.table` of the sink's warehouse."),
+});
+
+export type DeadLetterSettings = z.output<typeof DeadLetterOptions>;
+
+export function parseDeadLetterOptions(raw: RawOptions): DeadLetterSettings {
+  return parseOptions(DeadLetterOptions, raw, "deadLetters");
+}

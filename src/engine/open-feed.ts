@@ -1,0 +1,112 @@
+import type { CheckpointFolder } from "../checkpoint/folder.js";
+import { ConfigError } from "../common/errors.js";
+import { retryPassing } from "../common/retry.js";
+import type { DeadLetterLimits } from "../delivery/refusals.js";
+import type { Source } from "../sources/source.js";
+import type { Connection } from "../sql/database.js";
+import type { Sink } from "../warehouses/sink.js";
+import { BoundedRead } from "./bounded-read.js";
+import { compile, type Program } from "./compile.js";
+import type { Environment } from "./environment.js";
+import type { Feed } from "./feed.js";
+import type { Loops } from "./loops.js";
+import type { Progress } from "./progress.js";
+import { type QuerySpec, targetOf } from "./query-spec.js";
+import { ReplayFeed } from "./replay-feed.js";
+import { SourceFeed, storeStarts } from "./source-feed.js";
+import { checkSources, ledgerOf } from "./stored-sources.js";
+import { wholeFeed } from "./whole-feed.js";
+import { QueryWriter } from "./writer.js";
+
+/** The parts of a run that its feed is built from. */
+export interface RunParts {
+  readonly spec: QuerySpec;
+  readonly environment: Environment;
+  readonly folder: CheckpointFolder;
+  readonly sink: Sink;
+  readonly connection: Connection;
+  readonly loops: Loops;
+  readonly progress: Progress;
+  readonly deadLetters: DeadLetterLimits | undefined;
+  /** Takes what must be closed when the run ends, last in, first out. */
+  readonly onClose: (close: () => Promise<void> | void) => void;
+}
+
+/** Compiles the query, opens its sources and binds it to the sink, waiting out passing errors at each step. */
+export async function openFeed(run: RunParts): Promise<Feed> {
+  const { spec, environment, folder, sink, connection, loops, progress } = run;
+  const { checkpoint } = folder;
+  const signal = loops.stagingRetry.signal;
+  const target = targetOf(sink, signal);
+  const program = await retrying(run, () => compile(spec.plan, { environment, connection, target }));
+  refuseRepeatedNames(program.labels);
+  progress.sources = program.scans.map((scan) => scan.definition.description);
+
+  if (!spec.plan.streaming) {
+    const read = new BoundedRead(program.scans, { environment, connection, signal });
+    run.onClose(() => read.close());
+    return wholeFeed(read, program.scans, await bindWriter(run, program));
+  }
+
+  // The sources come before the sink, so that they note their start and take requests while the warehouse is down.
+  const sources = await openSources(run, program);
+  if (spec.replay !== undefined) {
+    const writer = await bindWriter(run, program);
+    const { deadLetters } = checkpoint;
+    return new ReplayFeed({ deadLetters, wanted: spec.replay, sources, writer, loader: sink.loader });
+  }
+  await retrying(run, () => storeStarts(sources, checkpoint.positions));
+  progress.backlog = () => sources.map((source) => source.backlog());
+  const writer = await bindWriter(run, program);
+  return new SourceFeed(sources, checkpoint.positions.offsets(), writer, environment.sliceBytes);
+}
+
+async function openSources(run: RunParts, { scans }: Program): Promise<Source[]> {
+  const { spec, folder, loops, progress } = run;
+  if ((await checkSources(folder, scans)) === "new") {
+    folder.checkpoint.positions.reset(scans.map((scan) => scan.definition.identity));
+  }
+  const sources: Source[] = [];
+  for (const [number, scan] of scans.entries()) {
+    const directory = await folder.sourceDirectory(number);
+    const source = await retrying(run, () =>
+      scan.definition.open({
+        columns: scan.columns,
+        bounded: spec.trigger.bounded,
+        preview: spec.replay !== undefined,
+        directory,
+        scratchDirectory: folder.scratchDirectory,
+        ledger: ledgerOf(folder, number),
+        wake: () => loops.staging.wake(),
+        count: (counter, amount) => progress.count(counter, amount),
+      }),
+    );
+    run.onClose(() => source.close());
+    sources.push(source);
+  }
+  return sources;
+}
+
+async function bindWriter(run: RunParts, program: Program): Promise<QueryWriter> {
+  const { spec, sink, connection, loops } = run;
+  const retry = loops.stagingRetry;
+  const encoder = await retrying(run, () => sink.bind(program.root.schema, retry.signal));
+  // Dead letters that are still bad are no sign of a wrong schema.
+  const deadLetters = run.deadLetters && spec.replay ? { ...run.deadLetters, maxRatio: 1 } : run.deadLetters;
+  return new QueryWriter({ program, encoder, connection, deadLetters, retry });
+}
+
+function retrying<T>({ loops }: RunParts, work: () => Promise<T>): Promise<T> {
+  return retryPassing(work, loops.stagingRetry);
+}
+
+export function refuseRepeatedNames(labels: readonly string[]): void {
+  const names = labels.map((label) => label.toLowerCase());
+  const repeated = labels.find((label, index) => names.indexOf(label.toLowerCase()) < index);
+  if (repeated === undefined) return;
+  throw new ConfigError("REPEATED_COLUMN", {
+    problem: `The query has two columns named "${repeated}", so it is unclear which to write.`,
+    remedy: "Rename one with AS, or leave it out.",
+    option: "sql",
+  });
+}

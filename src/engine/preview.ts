@@ -1,0 +1,105 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { CheckpointFolder } from "../checkpoint/folder.js";
+import type { BadRecord } from "../common/bad-record.js";
+import type { Connection } from "../sql/database.js";
+import { formatSchema } from "../sql/ddl.js";
+import { type TextRow, textRows } from "../sql/display.js";
+import { visibleFields } from "../sql/types.js";
+import type { Encoder } from "../warehouses/sink.js";
+import { refuseMostlyBad } from "./bad-records.js";
+import { BoundedRead } from "./bounded-read.js";
+import { compile, type Program } from "./compile.js";
+import type { Environment } from "./environment.js";
+import { evaluate, type ScanSlice } from "./evaluate.js";
+import { refuseRepeatedNames } from "./open-feed.js";
+import { createSink, type QuerySpec, targetOf } from "./query-spec.js";
+import { checkSources } from "./stored-sources.js";
+
+export interface Preview {
+  readonly labels: readonly string[];
+  readonly rows: readonly TextRow[];
+  /** How many records were looked at. */
+  readonly records: number;
+  readonly bad: readonly BadRecord[];
+}
+
+const SAMPLE_BYTES = 1024 ** 2;
+const SHOWN_ROWS = 10;
+
+/** Tests each link of a query in turn and runs it on a sample, changing nothing. Throws at the first broken link. */
+export async function preview(
+  spec: QuerySpec,
+  shared: Environment,
+  onGoodLink: (line: string) => void,
+  signal: AbortSignal,
+): Promise<Preview> {
+  const environment = { ...shared, sliceBytes: SAMPLE_BYTES };
+  const sink = await createSink(spec, environment, true);
+  const connection = await environment.database.connect();
+  try {
+    const program = await compile(spec.plan, { environment, connection, target: targetOf(sink, signal) });
+    refuseRepeatedNames(program.labels);
+    const read = new BoundedRead(program.scans, { environment, connection, signal, preview: true });
+    try {
+      const slices = await read.firstOfEach();
+      for (const { definition } of program.scans) {
+        onGoodLink(`source: ${definition.description} (${formatSchema(visibleFields(definition.schema))})`);
+      }
+      onGoodLink(await checkCheckpoint(spec, program));
+      const encoder = await sink.bind(program.root.schema, signal);
+      onGoodLink(`columns: ${program.labels.join(", ")} fit ${sink.description}`);
+      return await runSample({ spec, environment, program, encoder, slices, connection, signal });
+    } finally {
+      await read.close();
+    }
+  } finally {
+    connection.close();
+    await sink.close();
+  }
+}
+
+async function checkCheckpoint({ checkpointLocation = "" }: QuerySpec, { scans }: Program): Promise<string> {
+  if (!CheckpointFolder.existsAt(checkpointLocation)) return `checkpoint: a new one at ${checkpointLocation}`;
+  const folder = CheckpointFolder.read(checkpointLocation);
+  try {
+    await checkSources(folder, scans);
+    return `checkpoint: ${checkpointLocation} goes on with batch ${folder.checkpoint.batches.nextId()}`;
+  } finally {
+    folder.close();
+  }
+}
+
+interface Sample {
+  readonly spec: QuerySpec;
+  readonly environment: Environment;
+  readonly program: Program;
+  readonly encoder: Encoder;
+  readonly slices: readonly ScanSlice[];
+  readonly connection: Connection;
+  readonly signal: AbortSignal;
+}
+
+async function runSample({ spec, environment, program, encoder, slices, connection, signal }: Sample): Promise<Preview> {
+  const directory = await mkdtemp(join(tmpdir(), "millrace-check-"));
+  let paths = 0;
+  const context = { connection, signal, batchId: 0, batchKey: "check", newPath: () => join(directory, `${paths++}`) };
+  const records = slices.reduce((sum, slice) => sum + slice.records.count, 0);
+  try {
+    const { result: rows, bad } = await evaluate(
+      { step: program.root, slices, traced: true, connection, signal },
+      {
+        async take(relation) {
+          await encoder.encode(relation, context);
+          return textRows(connection, relation, SHOWN_ROWS, environment.dialect.timeZone);
+        },
+        misfits: (relation) => encoder.misfits(relation, context),
+        judge: (bad) => refuseMostlyBad(bad, records, spec.deadLetters),
+      },
+    );
+    return { labels: program.labels, rows, records, bad };
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
+}

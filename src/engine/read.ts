@@ -1,0 +1,90 @@
+import type { Connection } from "../sql/database.js";
+import { type TextRow, textRows } from "../sql/display.js";
+import type { Relation } from "../sql/relation.js";
+import { newTableName, readPages } from "../sql/values/tables.js";
+import { type Row, rowToJs } from "../sql/values/to-js.js";
+import { refuseAnyBad } from "./bad-records.js";
+import { BoundedRead } from "./bounded-read.js";
+import { compile, type Program } from "./compile.js";
+import type { Environment } from "./environment.js";
+import { evaluate, type ScanSlice } from "./evaluate.js";
+import type { Plan } from "./plan.js";
+
+export interface Piece<Result> {
+  readonly result: Result;
+  readonly program: Program;
+  readonly connection: Connection;
+}
+
+/**
+ * Runs a batch query, giving its rows to `take` in one or more pieces. A query that works row by row on one source
+ * goes a slice at a time, so that a caller who stops early has not read it all.
+ */
+export async function* readPieces<Result>(
+  plan: Plan,
+  environment: Environment,
+  signal: AbortSignal,
+  take: (rows: Relation, connection: Connection) => Promise<Result>,
+): AsyncIterable<Piece<Result>> {
+  const connection = await environment.database.connect();
+  let read: BoundedRead | undefined;
+  try {
+    const program = await compile(plan, { environment, connection });
+    const run = async (slices: readonly ScanSlice[]): Promise<Piece<Result>> => {
+      const work = { step: program.root, slices, traced: program.hasEffects, connection, signal };
+      const { result } = await evaluate(work, { take: (rows) => take(rows, connection), judge: refuseAnyBad });
+      return { result, program, connection };
+    };
+    read = new BoundedRead(program.scans, { environment, connection, signal });
+    if (program.scans.length !== 1 || !program.root.piecewise) return yield await run(await read.all());
+    let isEmpty = true;
+    for await (const slices of read.pieces()) {
+      isEmpty = false;
+      yield await run(slices);
+    }
+    if (isEmpty) yield await run([]);
+  } finally {
+    await read?.close().finally(() => connection.close());
+    if (read === undefined) connection.close();
+  }
+}
+
+/** A batch query's rows as JavaScript objects, in pages, with bounded memory. */
+export async function* readRows(plan: Plan, environment: Environment, signal: AbortSignal): AsyncIterable<Row[]> {
+  const store = async ({ sql }: Relation, connection: Connection): Promise<string> => {
+    const table = newTableName();
+    await connection.run(`CREATE TEMPORARY TABLE ${table} AS ${sql}`);
+    return table;
+  };
+  for await (const { result: table, program, connection } of readPieces(plan, environment, signal, store)) {
+    for await (const page of readPages(connection, table)) yield page.map((row) => rowToJs(row, program.root.schema));
+    await connection.run(`DROP TABLE ${table}`);
+  }
+}
+
+/** Compiles a plan to learn about it, and reads no rows. */
+export async function inspectPlan(plan: Plan, environment: Environment): Promise<Program> {
+  const connection = await environment.database.connect();
+  try {
+    return await compile(plan, { environment, connection });
+  } finally {
+    connection.close();
+  }
+}
+
+/** The first rows of a batch query as text, to be shown. */
+export async function readText(
+  plan: Plan,
+  environment: Environment,
+  signal: AbortSignal,
+  limit: number,
+): Promise<{ labels: readonly string[]; rows: TextRow[] }> {
+  let [labels, rows]: [readonly string[], TextRow[]] = [[], []];
+  const take = (relation: Relation, connection: Connection): Promise<TextRow[]> =>
+    textRows(connection, relation, limit - rows.length, environment.dialect.timeZone);
+  for await (const { result, program } of readPieces(plan, environment, signal, take)) {
+    [labels, rows] = [program.labels, rows.concat(result)];
+    if (rows.length >= limit) break;
+  }
+  return { labels, rows };
+}

@@ -1,0 +1,23 @@
+import type { CheckpointFolder } from "../checkpoint/folder.js";
+import { ConfigError } from "../common/errors.js";
+import type { Ledger } from "../sources/source.js";
+import type { Scan } from "./step.js";
+
+/** Refuses sources other than those whose offsets the checkpoint holds. */
+export async function checkSources(folder: CheckpointFolder, scans: readonly Scan[]): Promise<"same" | "new"> {
+  const { positions, batches } = folder.checkpoint;
+  const stored = positions.sources().map((source) => source.identity);
+  const wanted = scans.map((scan) => scan.definition.identity);
+  if (JSON.stringify(stored) === JSON.stringify(wanted)) return "same";
+  // Until something is stored, a mistyped source can be corrected.
+  if (batches.nextId() === 0 && !(await folder.holdsSourceData())) return "new";
+  throw new ConfigError("CHECKPOINT_OTHER_SOURCE", {
+    problem: `The checkpoint ${folder.location} belongs to a different source: ${stored.join(" and ")}. This query reads ${wanted.join(" and ")}.`,
+    remedy: "Put the source back as it was, or choose a new checkpointLocation to load the new source from its start.",
+    option: "checkpointLocation",
+  });
+}
+
+export function ledgerOf({ checkpoint: { positions } }: CheckpointFolder, source: number): Ledger {
+  return { get: (key) => positions.ledgerValue(source, key), entries: () => positions.ledgerEntries(source) };
+}

@@ -1,0 +1,19 @@
+import type { BoundedRead } from "./bounded-read.js";
+import type { Feed } from "./feed.js";
+import type { BatchWriter } from "./source-feed.js";
+import type { Scan } from "./step.js";
+
+/** The feed of a batch write: all of its input as one batch, so that all is prepared before any is committed. */
+export function wholeFeed(read: BoundedRead, scans: readonly Scan[], writer: BatchWriter): Feed {
+  let isTaken = false;
+  return {
+    async next() {
+      if (isTaken) return undefined;
+      isTaken = true;
+      const slices = (await read.all()).map(({ scan, records }) => ({ source: scans.indexOf(scan), records }));
+      return { moves: [], produce: (context) => writer.write(slices, context) };
+    },
+    release: async () => {},
+    backlog: () => [],
+  };
+}

@@ -1,0 +1,12 @@
+export type { DataFrameWriter, SaveMode } from "./api/batch-writer.js";
+export type { DataFrame } from "./api/data-frame.js";
+export type { DataFrameReader } from "./api/reader.js";
+export { Session } from "./api/session.js";
+export type { DataStreamWriter, Trigger } from "./api/stream-writer.js";
+export type { StreamingQuery, StreamingQueryStatus } from "./api/streaming-query.js";
+export { type StructField, StructType } from "./api/struct-type.js";
+export { ConfigError, MillraceError, NeedsResolveError } from "./common/errors.js";
+export type { StreamingQueryProgress } from "./engine/progress.js";
+export type { OutputMode } from "./engine/query-spec.js";
+export { Timestamp } from "./sql/values/timestamp.js";
+export type { Row, Value } from "./sql/values/to-js.js";

@@ -1,0 +1,50 @@
+import { DuckDBDataChunk, type DuckDBValue } from "@duckdb/node-api";
+import type { Connection } from "../database.js";
+import { quoteName } from "../quote.js";
+import { duckdbType, type Schema } from "../types.js";
+
+/** The most that a DuckDB chunk holds. */
+const CHUNK_ROWS = 2048;
+
+let tableCount = 0;
+
+/** A name for a temporary table, unique in the process. */
+export function newTableName(): string {
+  return `__rows_${tableCount++}`;
+}
+
+export async function createTable(connection: Connection, table: string, schema: Schema): Promise<void> {
+  const columns = schema.map(({ name, type }) => `${quoteName(name)} ${duckdbType(type)}`);
+  await connection.run(`CREATE TEMPORARY TABLE ${table} (${columns.join(", ")})`);
+}
+
+export async function appendRows(
+  connection: Connection,
+  table: string,
+  rows: readonly (readonly DuckDBValue[])[],
+): Promise<void> {
+  const appender = await connection.native.createAppender(table, "main", "temp");
+  try {
+    const types = Array.from({ length: appender.columnCount }, (_, index) => appender.columnType(index));
+    for (let start = 0; start < rows.length; start += CHUNK_ROWS) {
+      const chunk = DuckDBDataChunk.create(types);
+      chunk.setRows(rows.slice(start, start + CHUNK_ROWS));
+      appender.appendDataChunk(chunk);
+    }
+    appender.flushSync();
+  } finally {
+    appender.closeSync();
+  }
+}
+
+/**
+ * Reads a whole table in order, a page at a time. Each page is a finished query, so that the connection is free
+ * between pages, and because DuckDB's own streaming ends as if complete when it fails.
+ */
+export async function* readPages(connection: Connection, table: string): AsyncIterable<DuckDBValue[][]> {
+  const pageRows = 8 * CHUNK_ROWS;
+  const [extent] = await connection.rows<{ last: bigint | null }>(`SELECT max(rowid) AS last FROM ${table}`);
+  for (let start = 0; start <= (extent?.last ?? -1n); start += pageRows) {
+    yield await connection.values(`SELECT * FROM ${table} WHERE rowid >= ${start} AND rowid < ${start + pageRows}`);
+  }
+}
