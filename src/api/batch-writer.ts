@@ -59,7 +59,13 @@ export class DataFrameWriter extends OptionBag {
  */
 export async function writeBatch(context: SessionContext, plan: Plan, sink: SinkSpec, mode: SaveMode): Promise<number> {
   const outputMode = mode === "overwrite" ? "complete" : "append";
-  const run = await context.start({ plan, sink, outputMode, trigger: AVAILABLE_NOW, deadLetters: parseDeadLetterOptions({}) });
+  const run = await context.start({
+    plan,
+    sink,
+    outputMode,
+    trigger: AVAILABLE_NOW,
+    deadLetters: parseDeadLetterOptions({}),
+  });
   await run.ended;
   return run.parts.progress.totals.committedRows;
 }

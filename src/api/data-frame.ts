@@ -27,7 +27,8 @@ export class DataFrame {
   }
 
   select(...columns: string[]): DataFrame {
-    const path = (name: string): string => (name === "*" || name.includes("`") ? name : name.split(".").map(formatName).join("."));
+    const path = (name: string): string =>
+      name === "*" || name.includes("`") ? name : name.split(".").map(formatName).join(".");
     return this.selectExpr(...columns.map(path));
   }
 

@@ -12,9 +12,7 @@ import { StreamingQuery } from "./streaming-query.js";
 
 /** `processingTime` is the least time between batches: text such as `"10 seconds"`, or milliseconds. */
 export type Trigger =
-  | { readonly processingTime: string | number }
-  | { readonly availableNow: true }
-  | { readonly once: true };
+  { readonly processingTime: string | number } | { readonly availableNow: true } | { readonly once: true };
 
 const DEAD_LETTER_PREFIX = "deadletters.";
 
@@ -77,7 +75,8 @@ export class DataStreamWriter extends OptionBag {
     const given = this.given("checkpointLocation");
     if (given !== undefined) return resolve(given);
     if (format.toLowerCase() === "console") return undefined;
-    if (name !== undefined) return checkpointUnder(this.#context.settings["spark.sql.streaming.checkpointLocation"], name);
+    if (name !== undefined)
+      return checkpointUnder(this.#context.settings["spark.sql.streaming.checkpointLocation"], name);
     throw new ConfigError("MISSING_OPTION", {
       problem: "The stream has no checkpoint, without which a restart would load rows twice.",
       remedy: 'Add option("checkpointLocation", "checkpoints/my-query"), or give it a queryName.',

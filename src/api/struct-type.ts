@@ -21,7 +21,10 @@ export class StructType {
 
   /** `nullable` is accepted for Spark's sake. The target table decides whether a column takes NULL. */
   add(name: string, type: string | StructType, _nullable?: boolean): StructType {
-    return new StructType([...this.fields, { name, type: typeof type === "string" ? type : `STRUCT<${type.toDDL()}>` }]);
+    return new StructType([
+      ...this.fields,
+      { name, type: typeof type === "string" ? type : `STRUCT<${type.toDDL()}>` },
+    ]);
   }
 
   get fieldNames(): string[] {

@@ -36,7 +36,13 @@ export function deadLettersCommand(): Command {
     .option("--json", "print an object a line")
     .option("--group", "only count them, by column and reason")
     .addOption(new Option("--export <file>", "write them to a new .csv or .jsonl file").conflicts(["json", "group"]))
-    .addOption(new Option("--replay <pipeline>", "load them through this pipeline file, once").conflicts(["json", "group", "export"]))
+    .addOption(
+      new Option("--replay <pipeline>", "load them through this pipeline file, once").conflicts([
+        "json",
+        "group",
+        "export",
+      ]),
+    )
     .addOption(new Option("--purge", "delete them for good").conflicts(["json", "group", "export", "replay"]))
     .option("--id <ids>", "only these, separated by commas", parseIds)
     .option("--reason <text>", "only those whose column or reason holds this text")
@@ -69,13 +75,18 @@ function* lettersOf({ deadLetters }: Checkpoint, wanted: Filter): Iterable<DeadL
 
 async function output(letters: Iterable<DeadLetter>, flags: Flags): Promise<void> {
   if (flags.export !== undefined) return exportTo(flags.export, letters);
-  if (flags.json && !flags.group) return pipeline(jsonLines(letters), process.stdout, { end: false }).catch(unlessPipeClosed);
+  if (flags.json && !flags.group)
+    return pipeline(jsonLines(letters), process.stdout, { end: false }).catch(unlessPipeClosed);
 
   const groups = new Map<string, { count: number; column: string | null; reason: string }>();
   const listed: string[][] = [];
   let total = 0;
   for (const letter of letters) {
-    const group = groups.get(describeFault(letter)) ?? { count: 0, column: letter.column ?? null, reason: letter.reason };
+    const group = groups.get(describeFault(letter)) ?? {
+      count: 0,
+      column: letter.column ?? null,
+      reason: letter.reason,
+    };
     groups.set(describeFault(letter), group);
     group.count++;
     if (total++ >= LISTED_LETTERS) continue;
@@ -85,7 +96,9 @@ async function output(letters: Iterable<DeadLetter>, flags: Flags): Promise<void
   const commonest = [...groups.values()].sort((left, right) => right.count - left.count);
   if (flags.json) return void process.stdout.write(commonest.map((group) => `${JSON.stringify(group)}\n`).join(""));
   if (total === 0) return console.log("There are no dead letters.");
-  const counts = commonest.slice(0, LISTED_GROUPS).map(({ count, column, reason }) => [String(count), column ?? "", reason]);
+  const counts = commonest
+    .slice(0, LISTED_GROUPS)
+    .map(({ count, column, reason }) => [String(count), column ?? "", reason]);
   console.log(`${formatCount(total, "dead letter")}\n${formatTable(["count", "column", "reason"], counts, STYLE)}`);
   if (flags.group) return;
   process.stdout.write(formatTable(["id", "origin", "reason", "record"], listed, STYLE));
@@ -98,7 +111,10 @@ function unlessPipeClosed(error: unknown): void {
 
 async function exportTo(file: string, letters: Iterable<DeadLetter>): Promise<void> {
   try {
-    await pipeline(/\.csv$/i.test(file) ? csvLines(letters) : jsonLines(letters), createWriteStream(file, { flags: "wx" }));
+    await pipeline(
+      /\.csv$/i.test(file) ? csvLines(letters) : jsonLines(letters),
+      createWriteStream(file, { flags: "wx" }),
+    );
   } catch (error) {
     if (errorCode(error) !== "EEXIST") throw error;
     const remedy = "Choose another name: it may be the only copy of letters that were purged.";
@@ -118,11 +134,16 @@ async function replay(path: string, file: string, wanted: Filter): Promise<void>
   const { Runner } = await import("./pipeline/runner.js");
   const loaded = await loadPipeline(file);
   const lastId = await withCheckpoint(path, "read", ({ deadLetters }) => deadLetters.lastId());
-  const runner: InstanceType<typeof Runner> = new Runner([loaded], {}, stopSignal(() => runner.log));
+  const runner: InstanceType<typeof Runner> = new Runner(
+    [loaded],
+    {},
+    stopSignal(() => runner.log),
+  );
   const trigger = { intervalMs: 0, bounded: true };
   process.exitCode = await runner.run({ checkpointLocation: resolve(path), trigger, replay: wanted });
   if (process.exitCode !== EXIT.done && process.exitCode !== EXIT.deadLetters) return;
   const isLeft = (letter: DeadLetter): boolean => letter.id <= lastId && wanted(letter);
   const left = await withCheckpoint(path, "read", (checkpoint) => [...lettersOf(checkpoint, isLeft)].length);
-  if (left > 0) runner.log.warn(`Left ${formatCount(left, "dead letter")} that no source can read again. Use --export.`);
+  if (left > 0)
+    runner.log.warn(`Left ${formatCount(left, "dead letter")} that no source can read again. Use --export.`);
 }

@@ -68,7 +68,12 @@ export class LiveProgress {
 }
 
 function sampleOf({ totals }: Progress): Sample {
-  return { at: performance.now(), rows: totals.committedRows, inputRows: totals.inputRows, inputBytes: totals.inputBytes };
+  return {
+    at: performance.now(),
+    rows: totals.committedRows,
+    inputRows: totals.inputRows,
+    inputBytes: totals.inputBytes,
+  };
 }
 
 function progressLine(progress: Progress, then: Sample, now: Sample): string {
@@ -76,7 +81,11 @@ function progressLine(progress: Progress, then: Sample, now: Sample): string {
   const waiting = (figure: "bytes" | "files" | "offsets"): number =>
     progress.backlog().reduce((sum, backlog) => sum + (backlog[figure] ?? 0), 0);
   const [bytes, files, offsets] = [waiting("bytes"), waiting("files"), waiting("offsets")];
-  const backlog = [files > 0 && formatCount(files, "file"), offsets > 0 && formatCount(offsets, "message"), bytes > 0 && formatBytes(bytes)].filter(Boolean);
+  const backlog = [
+    files > 0 && formatCount(files, "file"),
+    offsets > 0 && formatCount(offsets, "message"),
+    bytes > 0 && formatBytes(bytes),
+  ].filter(Boolean);
   const leftMs = offsets > 0 ? offsets / perMs("inputRows") : bytes / perMs("inputBytes");
   const problem = progress.problems.delivery ?? progress.problems.staging;
   return [

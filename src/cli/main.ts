@@ -9,7 +9,10 @@ import { runCommand } from "./run.js";
 import { statusCommand } from "./status.js";
 
 const manifest = new URL("../../package.json", import.meta.url);
-const { version, description } = JSON.parse(readFileSync(manifest, "utf8")) as Record<"version" | "description", string>;
+const { version, description } = JSON.parse(readFileSync(manifest, "utf8")) as Record<
+  "version" | "description",
+  string
+>;
 
 const program = new Command("millrace")
   .description(description)
@@ -29,13 +32,7 @@ Exit codes:
   );
 
 // Each command imports what it needs when it runs, so that none pays for the others.
-const commands = [
-  runCommand(),
-  checkCommand(),
-  statusCommand(),
-  resolveCommand(),
-  deadLettersCommand(),
-];
+const commands = [runCommand(), checkCommand(), statusCommand(), resolveCommand(), deadLettersCommand()];
 for (const command of commands) program.addCommand(command.copyInheritedSettings(program));
 
 // A reader that has gone, such as `head`, must not crash us. The console sink notices by itself.

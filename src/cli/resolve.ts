@@ -23,7 +23,10 @@ export function resolveCommand(): Command {
     .addOption(new Option("--resend", "its rows are not in the table: send them again").conflicts("deadLetter"))
     .option("--dead-letter", "keep a refused part's rows as dead letters, and go on")
     .option("--label <label>", "the part, when several need a decision")
-    .addHelpText("after", "\nExamples:\n  millrace resolve checkpoints/scores\n  millrace resolve checkpoints/scores --resend")
+    .addHelpText(
+      "after",
+      "\nExamples:\n  millrace resolve checkpoints/scores\n  millrace resolve checkpoints/scores --resend",
+    )
     .action(async (path: string, flags: Flags) => {
       const decision = (["committed", "resend", "deadLetter"] as const).find((name) => flags[name]);
       if (decision === undefined) await withCheckpoint(path, "read", (checkpoint) => show(checkpoint, path));
@@ -37,12 +40,12 @@ function troubled({ parts }: Checkpoint): Part[] {
 
 function show(checkpoint: Checkpoint, path: string): void {
   const parts = troubled(checkpoint);
-  if (parts.length === 0) return console.log("Nothing needs to be resolved.");
+  if (parts.length === 0) console.log("Nothing needs to be resolved.");
+else process.exitCode = EXIT.needsResolve;
   for (const part of parts) {
     console.log(`${describePart(part)}: ${part.trouble?.reason}\nLabel: ${part.label}\nRows:  ${part.path}`);
     if (part.trouble !== undefined) console.log(`${resolveAdvice(path, part.trouble)}\n`);
   }
-  process.exitCode = EXIT.needsResolve;
 }
 
 function decide(checkpoint: Checkpoint, decision: Decision, label: string | undefined): void {

@@ -12,7 +12,10 @@ export function statusCommand(): Command {
     .description("show how far a pipeline has come, also while it runs")
     .argument("<checkpoint>", "the checkpoint's folder")
     .option("--json", "print one JSON object")
-    .addHelpText("after", "\nExamples:\n  millrace status checkpoints/scores\n  millrace status checkpoints/scores --json")
+    .addHelpText(
+      "after",
+      "\nExamples:\n  millrace status checkpoints/scores\n  millrace status checkpoints/scores --json",
+    )
     .action(async (path: string, { json }: { json?: boolean }) => {
       const summary = await withCheckpoint(path, "read", summarize);
       console.log(json ? JSON.stringify(summary) : describe(summary, path));
@@ -30,13 +33,18 @@ function describe(summary: CheckpointSummary, path: string): string {
     ]),
     ["Sink", sink ?? "none yet"],
     ["Committed", formatCount(committedRows, "row")],
-    ["Owed", owedRows === 0 ? "nothing" : `${formatCount(owedRows, "row")} in ${formatCount(owedParts.length, "part")}`],
+    [
+      "Owed",
+      owedRows === 0 ? "nothing" : `${formatCount(owedRows, "row")} in ${formatCount(owedParts.length, "part")}`,
+    ],
     ["Dead letters", formatCount(deadLetters)],
   ].map(([label = "", value = ""]) => `${label.padEnd(14)}${printable(value)}`);
 
   const history = formatTable(
     ["batch", "staged", "delivered", "rows", "dead letters"],
-    batches.map((batch) => [batch.id, batch.stagedAt, batch.deliveredAt ?? "not yet", batch.rows, batch.deadLetters].map(String)),
+    batches.map((batch) =>
+      [batch.id, batch.stagedAt, batch.deliveredAt ?? "not yet", batch.rows, batch.deadLetters].map(String),
+    ),
     { truncate: 0, align: "right" },
   );
   const troubles = owedParts.flatMap(({ batch, part, state, trouble }) =>

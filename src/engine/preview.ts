@@ -81,7 +81,15 @@ interface Sample {
   readonly signal: AbortSignal;
 }
 
-async function runSample({ spec, environment, program, encoder, slices, connection, signal }: Sample): Promise<Preview> {
+async function runSample({
+  spec,
+  environment,
+  program,
+  encoder,
+  slices,
+  connection,
+  signal,
+}: Sample): Promise<Preview> {
   const directory = await mkdtemp(join(tmpdir(), "millrace-check-"));
   let paths = 0;
   const context = { connection, signal, batchId: 0, batchKey: "check", newPath: () => join(directory, `${paths++}`) };

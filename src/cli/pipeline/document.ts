@@ -22,7 +22,10 @@ export function mistakeAt(file: string, line: number, problem: string, remedy: s
 /** Parses YAML. Variables are filled in afterwards, so that their values stay text whatever they hold. */
 export function parseEntries(text: string, file: string, environment: NodeJS.ProcessEnv): Entry {
   const variables: RegExpMatchArray[] = [];
-  const marked = text.replace(VARIABLE, (...match: string[]) => `\ue000${variables.push(match as RegExpMatchArray) - 1}\ue001`);
+  const marked = text.replace(
+    VARIABLE,
+    (...match: string[]) => `\ue000${variables.push(match as RegExpMatchArray) - 1}\ue001`,
+  );
   const lines = new LineCounter();
   // Pretty errors quote the line, which may hold a password.
   const document = parseDocument(marked, { lineCounter: lines, prettyErrors: false, schema: "failsafe" });
@@ -67,12 +70,21 @@ class EntryReader {
     }
     if (!isScalar(node)) return { line, value: "" };
     if (node.tag !== undefined && !node.tag.startsWith("tag:yaml.org")) {
-      throw mistakeAt(this.file, line, "A value starts with !, which YAML takes for a tag.", "Put it in single quotes.");
+      throw mistakeAt(
+        this.file,
+        line,
+        "A value starts with !, which YAML takes for a tag.",
+        "Put it in single quotes.",
+      );
     }
     return { line, value: this.fill(String(node.value ?? ""), line), plain: node.type === "PLAIN" };
   }
 
-  private readMap(pairs: readonly { key: unknown; value: unknown }[], outer: number, depth: number): Map<string, Entry> {
+  private readMap(
+    pairs: readonly { key: unknown; value: unknown }[],
+    outer: number,
+    depth: number,
+  ): Map<string, Entry> {
     const entries = new Map<string, Entry>();
     for (const { key, value } of pairs) {
       if (!isScalar(key)) throw mistakeAt(this.file, outer, "A key is not plain text.", "Put it in single quotes.");

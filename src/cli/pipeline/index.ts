@@ -40,7 +40,11 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
   const spec = {
     name,
     plan: withSql(root.text("sql"), sourcePlan(source, baseDirectory)),
-    sink: { format: sink.requiredText("format", "starrocks"), options: sink.section("options").options(), baseDirectory },
+    sink: {
+      format: sink.requiredText("format", "starrocks"),
+      options: sink.section("options").options(),
+      baseDirectory,
+    },
     outputMode: root.locating(() => parseOutputMode(root.text("outputMode") ?? "append")),
     trigger: trigger.locating(() => parseTrigger(trigger.options())),
     checkpointLocation: location === undefined ? checkpointUnder(checkpoints, name) : resolve(baseDirectory, location),

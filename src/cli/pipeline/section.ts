@@ -23,7 +23,11 @@ export class Section {
     const unknown = keys && [...this.entries.keys()].find((key) => !keys.includes(key));
     if (keys === undefined || unknown === undefined) return;
     const misplaced = keys.includes("options") ? ` Spark's options go under ${name}.options.` : "";
-    throw this.mistake(unknown, `"${unknown}" is not a key of ${name || "a pipeline"}.`, suggest(unknown, keys) + misplaced);
+    throw this.mistake(
+      unknown,
+      `"${unknown}" is not a key of ${name || "a pipeline"}.`,
+      suggest(unknown, keys) + misplaced,
+    );
   }
 
   get keys(): string[] {
@@ -84,7 +88,10 @@ export class Section {
   }
 
   at({ code, problem, remedy }: ConfigError, line: number | undefined): ConfigError {
-    return new ConfigError(code, { problem: `${this.file}${line === undefined ? "" : `:${line}`}: ${problem}`, remedy });
+    return new ConfigError(code, {
+      problem: `${this.file}${line === undefined ? "" : `:${line}`}: ${problem}`,
+      remedy,
+    });
   }
 
   mistake(key: string, problem: string, remedy: string): ConfigError {
