@@ -35,9 +35,9 @@ async function check(file: string, conf: Conf): Promise<void> {
 
 function printPreview({ labels, rows, records, bad }: Preview): void {
   if (records === 0) {
-console.log("\nThere is no input to preview yet.");
-return;
-}
+    console.log("\nThere is no input to preview yet.");
+    return;
+  }
   console.log(`\nThe first rows, from a sample of ${formatCount(records, "record")}:`);
   process.stdout.write(formatTable(labels, rows, { truncate: 30, align: "left" }));
   if (bad.length === 0) return;

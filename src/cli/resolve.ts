@@ -41,7 +41,7 @@ function troubled({ parts }: Checkpoint): Part[] {
 function show(checkpoint: Checkpoint, path: string): void {
   const parts = troubled(checkpoint);
   if (parts.length === 0) console.log("Nothing needs to be resolved.");
-else process.exitCode = EXIT.needsResolve;
+  else process.exitCode = EXIT.needsResolve;
   for (const part of parts) {
     console.log(`${describePart(part)}: ${part.trouble?.reason}\nLabel: ${part.label}\nRows:  ${part.path}`);
     if (part.trouble !== undefined) console.log(`${resolveAdvice(path, part.trouble)}\n`);

@@ -108,7 +108,10 @@ export class Schedule {
       release: async (end) => {
         life.step("before a release", 0.2);
         const settled = new Set([...this.warehouse.stored, ...lettersOf(checkpoint)].map((row) => row.id));
-        assert.ok(this.input.slice(0, end).every((row) => settled.has(row.id)), "only delivered input is released");
+        assert.ok(
+          this.input.slice(0, end).every((row) => settled.has(row.id)),
+          "only delivered input is released",
+        );
         this.released = end;
       },
       backlog: () => ({}),

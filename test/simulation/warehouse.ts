@@ -59,7 +59,9 @@ export class Warehouse {
   }
 
   evict(count: number) {
-    const old = [...this.labels].filter(([, { finishedAt = Number.NaN }]) => this.world.nowMs - finishedAt >= this.leastMemoryMs);
+    const old = [...this.labels].filter(
+      ([, { finishedAt = Number.NaN }]) => this.world.nowMs - finishedAt >= this.leastMemoryMs,
+    );
     for (const [label] of old.slice(0, count)) {
       this.labels.delete(label);
       this.forgotten.add(label);
@@ -81,7 +83,8 @@ export class Warehouse {
     await world.interleave();
     life.step(`after ${what}`);
     if (world.fault(`the reply to ${what} is lost`)) throw failure("reset");
-    if (world.fault(`${what} gets an unfamiliar error`, 0.2)) throw new MillraceError("ODD", { problem: "?", remedy: "" });
+    if (world.fault(`${what} gets an unfamiliar error`, 0.2))
+      throw new MillraceError("ODD", { problem: "?", remedy: "" });
     if (error) throw error;
     return result;
   }
