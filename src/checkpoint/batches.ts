@@ -24,6 +24,8 @@ export interface Batch {
   /** The sink's step before the first load. Absent once it has run. */
   readonly before?: Json;
   readonly after?: Json;
+  /** The sink's step when the batch is given up. */
+  readonly undo?: Json;
   readonly report: BatchReport;
 }
 
@@ -35,6 +37,7 @@ interface BatchRow {
   end_offsets: string;
   before_step: string | null;
   after_step: string | null;
+  undo_step: string | null;
   report: string;
 }
 
@@ -60,13 +63,14 @@ export class Batches {
 
   add(batch: Batch): void {
     this.store.run(
-      "INSERT INTO batches VALUES (?, ?, NULL, ?, ?, ?, ?, ?)",
+      "INSERT INTO batches VALUES (?, ?, NULL, ?, ?, ?, ?, ?, ?)",
       batch.id,
       batch.stagedAt,
       toColumn(batch.startOffsets),
       toColumn(batch.endOffsets),
       toColumn(batch.before),
       toColumn(batch.after),
+      toColumn(batch.undo),
       toColumn(batch.report),
     );
   }
@@ -90,6 +94,7 @@ export class Batches {
       endOffsets: JSON.parse(row.end_offsets),
       before: fromColumn(row.before_step),
       after: fromColumn(row.after_step),
+      undo: fromColumn(row.undo_step),
       report: JSON.parse(row.report),
     }));
   }

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { invariant, MillraceError } from "../common/errors.js";
 import type { Json } from "../common/json.js";
 import type { EncodedPart } from "../common/part.js";
-import { type Batch, Batches, type BatchReport } from "./batches.js";
+import { type Batch, Batches } from "./batches.js";
 import { DeadLetters, type NewDeadLetter } from "./dead-letters.js";
 import { Facts } from "./facts.js";
 import type { Outbox } from "./outbox.js";
@@ -11,19 +11,15 @@ import { type Move, Positions } from "./positions.js";
 import type { Store } from "./store.js";
 
 /** Everything that comes into being with a batch. */
-export interface NewBatch {
-  readonly id: number;
+export interface NewBatch extends Pick<Batch, "id" | "before" | "after" | "undo" | "report"> {
   readonly moves: readonly Move[];
   readonly parts: readonly SealedPart[];
-  readonly before?: Json;
-  readonly after?: Json;
   readonly deadLetters: readonly NewDeadLetter[];
   /** Dead letters that this batch replays, and so ends. */
   readonly replayed?: readonly number[];
   /** The highest dead letter that this batch copies to the dead-letter table. */
   readonly copiedDeadLetter?: number;
   readonly stateVersion?: Json;
-  readonly report: BatchReport;
 }
 
 /** What a query has staged and delivered. The changes that span tables are here, each as one transaction. */
@@ -60,13 +56,13 @@ export class Checkpoint {
 
   /** Before this returns the batch never existed; after it, the batch is owed to the sink. */
   record(batch: NewBatch, maxDeadLetterBytes: number): void {
-    const { id, before, after, report } = batch;
+    const { id } = batch;
     this.store.transaction(() => {
       invariant(id === this.batches.nextId(), "batches are recorded in order");
       const startOffsets = this.positions.offsets();
       this.positions.apply(batch.moves);
       const endOffsets = this.positions.offsets();
-      this.batches.add({ id, stagedAt: this.now(), startOffsets, endOffsets, before, after, report });
+      this.batches.add({ ...batch, stagedAt: this.now(), startOffsets, endOffsets });
       this.parts.add(id, batch.parts);
       this.deadLetters.remove(batch.replayed ?? []);
       this.deadLetters.add(id, batch.deadLetters, maxDeadLetterBytes);

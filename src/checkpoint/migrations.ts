@@ -27,6 +27,7 @@ const MIGRATIONS: readonly string[] = [
     end_offsets TEXT NOT NULL /* JSON */,
     before_step TEXT /* JSON; NULL once it has run */,
     after_step TEXT /* JSON */,
+    undo_step TEXT /* JSON */,
     report TEXT NOT NULL /* JSON: figures for progress */
   ) STRICT;
 

@@ -2,7 +2,7 @@ import { from, lastValueFrom, mergeMap, toArray } from "rxjs";
 import type { Batch } from "../checkpoint/batches.js";
 import { sumOf } from "../checkpoint/checkpoint.js";
 import type { Part } from "../checkpoint/parts.js";
-import { invariant, PassingError } from "../common/errors.js";
+import { describeError, invariant, PassingError } from "../common/errors.js";
 import type { Json } from "../common/json.js";
 import { type RetrySettings, retryPassing } from "../common/retry.js";
 import { Courier, type CourierSettings } from "./courier.js";
@@ -63,6 +63,9 @@ export class Delivery {
     for (const part of this.settings.checkpoint.parts.of(batch.id)) {
       if (!(await this.courier.withdraw(part))) kept.push(part);
     }
+    const { loader, log, signal } = this.settings;
+    if (batch.undo === undefined) return kept;
+    await loader.step?.(batch.undo, signal).catch((error) => log.warn(`Could not tidy up: ${describeError(error)}`));
     return kept;
   }
 

@@ -2,9 +2,10 @@ import { ConfigError } from "../common/errors.js";
 import type { RawOptions } from "../common/options.js";
 import type { SourceDefinition } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
+import { formatName } from "../sql/ddl.js";
 import type { Query, Table } from "../sql/dialect/query.js";
 import { translate } from "../sql/dialect/translate.js";
-import type { Schema } from "../sql/types.js";
+import type { Field, Schema } from "../sql/types.js";
 import { sourceProvider } from "./connectors.js";
 import type { Environment } from "./environment.js";
 import type { Plan, ScanPlan } from "./plan.js";
@@ -28,19 +29,50 @@ export interface CompileSettings {
   /** What the sink asks of the sources. */
   readonly target?: {
     readonly schema: () => Promise<Schema | undefined>;
-    readonly sourceOptions?: (plan: ScanPlan) => RawOptions;
+    /** See `Sink.extraColumns`. */
+    readonly extraColumns: readonly string[];
+    readonly sourceOptions: (plan: ScanPlan) => RawOptions;
   };
 }
 
 export async function compile(plan: Plan, settings: CompileSettings): Promise<Program> {
   const compiler = new Compiler(plan.streaming, settings);
-  const root = await compiler.sqlStep(plan);
+  const root = await withExtraColumns(plan, compiler, settings.target?.extraColumns ?? []);
   // By identity, so that rewriting the query does not renumber the sources of a checkpoint.
   const identityOf = (scan: Scan): string => scan.definition.identity;
   const scans = compiler.scans.toSorted(
     (a, b) => Number(identityOf(a) > identityOf(b)) - Number(identityOf(a) < identityOf(b)),
   );
   return { root, labels: root.translation.schema.map((field) => field.name), scans, hasEffects: false };
+}
+
+/** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */
+async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly string[]): Promise<SqlStep> {
+  const root = await compiler.sqlStep(plan);
+  const isAmong = (names: readonly string[], { name }: Field): boolean =>
+    names.some((each) => each.toLowerCase() === name.toLowerCase());
+  const selected = root.schema.map((field) => field.name);
+  const hidden = new Set<string>();
+  for (const { schema, columns } of compiler.scans) {
+    for (const field of schema.filter((each) => isAmong(extras, each) && !isAmong(selected, each))) {
+      if (field.hidden) hidden.add(field.name);
+      else if (!columns.has(field.name)) throw columnLeftOut(field.name);
+    }
+  }
+  if (hidden.size === 0) return root;
+  const text = `SELECT *, ${[...hidden].map(formatName).join(", ")} FROM source`;
+  const wider = compiler.sqlStep({ kind: "sql", text, streaming: plan.streaming, resolve: async () => plan }, hidden);
+  return wider.catch((error: unknown) => {
+    throw error instanceof ConfigError ? columnLeftOut([...hidden].join(", ")) : error;
+  });
+}
+
+function columnLeftOut(name: string): ConfigError {
+  return new ConfigError("COLUMN_LEFT_OUT", {
+    problem: `The query leaves out the source's column ${name}, which tells the sink where each row goes or that it is a delete.`,
+    remedy: `Add ${name} to the SELECT list.`,
+    option: "sql",
+  });
 }
 
 interface Input {
@@ -60,7 +92,8 @@ class Compiler {
     private readonly settings: CompileSettings,
   ) {}
 
-  async sqlStep(plan: Plan): Promise<SqlStep> {
+  /** `hidden` names result columns that are metadata for the sink. */
+  async sqlStep(plan: Plan, hidden?: ReadonlySet<string>): Promise<SqlStep> {
     const { environment, connection } = this.settings;
     const resolved = await this.resolve(plan);
     const query: Query =
@@ -79,7 +112,8 @@ class Compiler {
       if (table.traced && !use.piecewise) piecewise = false;
     }
     if (this.streaming && !piecewise) throw needsState();
-    return new SqlStep(translation, steps, piecewise);
+    const schema = translation.schema.map((field) => (hidden?.has(field.name) ? { ...field, hidden: true } : field));
+    return new SqlStep({ ...translation, schema }, steps, piecewise);
   }
 
   private resolve(plan: Plan): Promise<Query | Table> {
@@ -109,7 +143,7 @@ class Compiler {
     return provide({
       format: plan.format.toLowerCase(),
       path: plan.path,
-      options: { ...target?.sourceOptions?.(plan), ...plan.options },
+      options: { ...target?.sourceOptions(plan), ...plan.options },
       schema: plan.schema,
       targetSchema: async () => target?.schema(),
       streaming: plan.streaming,

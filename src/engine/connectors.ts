@@ -6,9 +6,13 @@ import type { SinkProvider } from "../warehouses/sink.js";
 /** Each connector is loaded when it is first used, which keeps the start quick. */
 type Registry<Provider> = Readonly<Record<string, () => Promise<Provider>>>;
 
-const SOURCES: Registry<SourceProvider> = {};
+const SOURCES: Registry<SourceProvider> = {
+  kafka: async () => (await import("../sources/kafka/index.js")).kafkaSource,
+};
 
 const SINKS: Registry<SinkProvider> = {
+  starrocks: async () => (await import("../warehouses/starrocks/index.js")).starrocksSink,
+  doris: async () => (await import("../warehouses/doris/index.js")).dorisSink,
   console: async () => (await import("../warehouses/console/index.js")).consoleSink,
 };
 

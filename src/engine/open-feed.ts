@@ -7,6 +7,7 @@ import type { Connection } from "../sql/database.js";
 import type { Sink } from "../warehouses/sink.js";
 import { BoundedRead } from "./bounded-read.js";
 import { compile, type Program } from "./compile.js";
+import { COPY_SCHEMA, copyingDeadLetters } from "./dead-letter-copies.js";
 import type { Environment } from "./environment.js";
 import type { Feed } from "./feed.js";
 import type { Loops } from "./loops.js";
@@ -58,7 +59,24 @@ export async function openFeed(run: RunParts): Promise<Feed> {
   await retrying(run, () => storeStarts(sources, checkpoint.positions));
   progress.backlog = () => sources.map((source) => source.backlog());
   const writer = await bindWriter(run, program);
-  return new SourceFeed(sources, checkpoint.positions.offsets(), writer, environment.sliceBytes);
+  const feed = new SourceFeed(sources, checkpoint.positions.offsets(), writer, environment.sliceBytes);
+  return spec.deadLetters.table === undefined ? feed : withCopies(feed, spec.deadLetters.table, run);
+}
+
+async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Feed> {
+  const { sink, folder, connection, loops } = run;
+  const copySink = sink.sibling?.(table);
+  if (copySink === undefined) {
+    throw new ConfigError("BAD_OPTION", {
+      problem: `Dead letters cannot go to a table when the sink is ${sink.description}.`,
+      remedy: "Remove deadLetters.table. The checkpoint keeps them in any case.",
+      option: "deadLetters",
+    });
+  }
+  run.onClose(() => copySink.close());
+  const retry = loops.stagingRetry;
+  const encoder = await retrying(run, () => copySink.bind(COPY_SCHEMA, retry.signal));
+  return copyingDeadLetters(feed, { checkpoint: folder.checkpoint, encoder, connection, retry });
 }
 
 async function openSources(run: RunParts, { scans }: Program): Promise<Source[]> {

@@ -39,6 +39,7 @@ export async function preview(
   const sink = await createSink(spec, environment, true);
   const connection = await environment.database.connect();
   try {
+    for await (const line of sink.check?.(signal) ?? []) onGoodLink(line);
     const program = await compile(spec.plan, { environment, connection, target: targetOf(sink, signal) });
     refuseRepeatedNames(program.labels);
     const read = new BoundedRead(program.scans, { environment, connection, signal, preview: true });

@@ -3,12 +3,13 @@ import { resolve } from "node:path";
 import type { DeadLetter } from "../checkpoint/dead-letters.js";
 import { ConfigError } from "../common/errors.js";
 import { suggest } from "../common/nearest.js";
+import type { RawOptions } from "../common/options.js";
 import type { Sink, SinkProvider, SinkRequest } from "../warehouses/sink.js";
 import type { CompileSettings } from "./compile.js";
 import { sinkProvider } from "./connectors.js";
 import type { DeadLetterSettings } from "./dead-letter-options.js";
 import type { Environment } from "./environment.js";
-import type { Plan } from "./plan.js";
+import type { Plan, ScanPlan } from "./plan.js";
 import type { Trigger } from "./trigger.js";
 
 export const OUTPUT_MODES = ["append", "update", "complete"] as const;
@@ -53,7 +54,17 @@ export async function createSink(spec: QuerySpec, environment: Environment, prev
 
 /** What the sources may ask of the sink. */
 export function targetOf(sink: Sink, signal: AbortSignal): CompileSettings["target"] {
-  return { schema: () => sink.schema(signal) };
+  return {
+    schema: () => sink.schema(signal),
+    extraColumns: sink.extraColumns ?? [],
+    // In a partial update, a key that is read as NULL would erase the stored value.
+    sourceOptions: (plan): RawOptions => (sink.partialUpdate && readsJson(plan) ? { requireAllKeys: true } : {}),
+  };
+}
+
+function readsJson({ format, options }: ScanPlan): boolean {
+  const valueFormat = Object.entries(options).find(([name]) => name.toLowerCase() === "valueformat")?.[1];
+  return /^(json|http)$/i.test(String(valueFormat ?? format));
 }
 
 export function parseOutputMode(given: string): OutputMode {
