@@ -4,6 +4,7 @@ import type { Move } from "../checkpoint/positions.js";
 import type { Json } from "../common/json.js";
 import type { EncodedPart } from "../common/part.js";
 import type { Backlog } from "../sources/source.js";
+import type { Schema } from "../sql/types.js";
 
 /** Where the staging loop gets its work: from sources, from dead letters, or all at once for a batch write. */
 export interface Feed {
@@ -19,6 +20,8 @@ export interface Work {
   readonly moves: readonly Move[];
   /** More input is waiting, and no limit of the user's holds it back. */
   readonly cutShort?: boolean;
+  /** See `Records.unknownFields`. */
+  readonly unknownFields?: Schema;
   /** Absent when only positions move, which makes no batch. */
   readonly produce?: (context: BatchContext) => Promise<BatchContent>;
   /** The work is in the checkpoint. */

@@ -4,15 +4,19 @@ import { retryPassing } from "../common/retry.js";
 import type { DeadLetterLimits } from "../delivery/refusals.js";
 import type { Source } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
+import { formatSchema } from "../sql/ddl.js";
+import type { Schema } from "../sql/types.js";
 import type { Sink } from "../warehouses/sink.js";
 import { BoundedRead } from "./bounded-read.js";
+import type { Closers } from "./closers.js";
 import { compile, type Program } from "./compile.js";
 import { COPY_SCHEMA, copyingDeadLetters } from "./dead-letter-copies.js";
 import type { Environment } from "./environment.js";
-import type { Feed } from "./feed.js";
+import type { Feed, Work } from "./feed.js";
 import type { Loops } from "./loops.js";
 import type { Progress } from "./progress.js";
 import { type QuerySpec, targetOf } from "./query-spec.js";
+import { type OpenedFeed, ReopeningFeed } from "./reopening-feed.js";
 import { ReplayFeed } from "./replay-feed.js";
 import { SourceFeed, storeStarts } from "./source-feed.js";
 import { checkSources, ledgerOf } from "./stored-sources.js";
@@ -29,38 +33,57 @@ export interface RunParts {
   readonly loops: Loops;
   readonly progress: Progress;
   readonly deadLetters: DeadLetterLimits | undefined;
-  /** Takes what must be closed when the run ends, last in, first out. */
-  readonly onClose: (close: () => Promise<void> | void) => void;
+  /** Closed when the run ends. */
+  readonly closers: Closers;
 }
 
 /** Compiles the query, opens its sources and binds it to the sink, waiting out passing errors at each step. */
 export async function openFeed(run: RunParts): Promise<Feed> {
-  const { spec, environment, folder, sink, connection, loops, progress } = run;
-  const { checkpoint } = folder;
-  const signal = loops.stagingRetry.signal;
-  const target = targetOf(sink, signal);
+  const feed = new ReopeningFeed((closers) => openUnderTodaysSchema({ ...run, closers }));
+  run.closers.add(() => feed.close());
+  run.progress.backlog = () => feed.backlog();
+  await feed.open();
+  const { table } = run.spec.deadLetters;
+  return table === undefined ? feed : withCopies(feed, table, run);
+}
+
+async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
+  const { spec, environment, sink, connection, loops, progress } = run;
+  const { signal } = loops.stagingRetry;
+  let lent: Schema | undefined;
+  const schema = async (): Promise<Schema | undefined> => {
+    lent ??= await sink.schema(signal);
+    return lent;
+  };
+  const target = { ...targetOf(sink, signal), schema };
   const program = await retrying(run, () => compile(spec.plan, { environment, connection, target }));
   refuseRepeatedNames(program.labels);
   progress.sources = program.scans.map((scan) => scan.definition.description);
 
+  const isOutdatedBy = async ({ unknownFields = [] }: Work): Promise<boolean> => {
+    if (lent === undefined || unknownFields.length === 0) return false;
+    await sink.addColumns?.(unknownFields, signal);
+    return formatSchema((await sink.schema(signal)) ?? lent) !== formatSchema(lent);
+  };
+  return { feed: await feedOf(program, run), isOutdatedBy };
+}
+
+async function feedOf(program: Program, run: RunParts): Promise<Feed> {
+  const { spec, environment, sink, connection, loops } = run;
+  const { positions, deadLetters } = run.folder.checkpoint;
   if (!spec.plan.streaming) {
-    const read = new BoundedRead(program.scans, { environment, connection, signal });
-    run.onClose(() => read.close());
+    const read = new BoundedRead(program.scans, { environment, connection, signal: loops.stagingRetry.signal });
+    run.closers.add(() => read.close());
     return wholeFeed(read, program.scans, await bindWriter(run, program));
   }
 
   // The sources come before the sink, so that they note their start and take requests while the warehouse is down.
   const sources = await openSources(run, program);
-  if (spec.replay !== undefined) {
-    const writer = await bindWriter(run, program);
-    const { deadLetters } = checkpoint;
-    return new ReplayFeed({ deadLetters, wanted: spec.replay, sources, writer, loader: sink.loader });
-  }
-  await retrying(run, () => storeStarts(sources, checkpoint.positions));
-  progress.backlog = () => sources.map((source) => source.backlog());
+  if (spec.replay === undefined) await retrying(run, () => storeStarts(sources, positions));
   const writer = await bindWriter(run, program);
-  const feed = new SourceFeed(sources, checkpoint.positions.offsets(), writer, environment.sliceBytes);
-  return spec.deadLetters.table === undefined ? feed : withCopies(feed, spec.deadLetters.table, run);
+  return spec.replay === undefined
+    ? new SourceFeed(sources, positions.offsets(), writer, environment.sliceBytes)
+    : new ReplayFeed({ deadLetters, wanted: spec.replay, sources, writer, loader: sink.loader });
 }
 
 async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Feed> {
@@ -73,7 +96,7 @@ async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Fee
       option: "deadLetters",
     });
   }
-  run.onClose(() => copySink.close());
+  run.closers.add(() => copySink.close());
   const retry = loops.stagingRetry;
   const encoder = await retrying(run, () => copySink.bind(COPY_SCHEMA, retry.signal));
   return copyingDeadLetters(feed, { checkpoint: folder.checkpoint, encoder, connection, retry });
@@ -99,7 +122,7 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
         count: (counter, amount) => progress.count(counter, amount),
       }),
     );
-    run.onClose(() => source.close());
+    run.closers.add(() => source.close());
     sources.push(source);
   }
   return sources;

@@ -10,6 +10,7 @@ import { isDiskFull } from "../common/durable.js";
 import { describeError, MillraceError } from "../common/errors.js";
 import { withFields } from "../common/log.js";
 import { formatCount } from "../common/units.js";
+import { Closers } from "./closers.js";
 import type { Environment } from "./environment.js";
 import type { Feed } from "./feed.js";
 import { Loops } from "./loops.js";
@@ -20,8 +21,6 @@ import { createSink, type QuerySpec } from "./query-spec.js";
 /** How long a stop waits for the batch in flight before it cuts it off. What is cut off stays owed. */
 const STOP_GRACE_MS = 25_000;
 
-type Closer = () => Promise<void> | void;
-
 /** One run of a query, from taking its checkpoint to letting it go. */
 export class QueryRun {
   /** Resolves when the query is running or waiting out a passing error. Rejects if it fails before that. */
@@ -31,10 +30,7 @@ export class QueryRun {
   isActive = true;
   failure: Error | undefined;
 
-  private constructor(
-    readonly parts: RunParts,
-    private readonly closers: Closer[],
-  ) {
+  private constructor(readonly parts: RunParts) {
     let onOpen = (): void => {};
     const opened = new Promise<void>((resolve) => {
       onOpen = resolve;
@@ -53,11 +49,11 @@ export class QueryRun {
 
   static async start(spec: QuerySpec, shared: Environment): Promise<QueryRun> {
     const environment = { ...shared, log: withFields(shared.log, { query: spec.name }) };
-    const closers: Closer[] = [];
+    const closers = new Closers();
     try {
-      return new QueryRun(await assemble(spec, environment, (close) => closers.push(close)), closers);
+      return new QueryRun(await assemble(spec, environment, closers));
     } catch (error) {
-      await closeAll(closers);
+      await closers.close().catch(() => {});
       throw explainFullDisk(error, spec);
     }
   }
@@ -89,8 +85,9 @@ export class QueryRun {
       });
       failure = spec.checkpointLocation === undefined ? await this.giveUpOwed(failure) : this.reportOwed(failure);
     } finally {
-      const closeFailure = await closeAll(this.closers);
-      failure ??= closeFailure;
+      await this.parts.closers.close().catch((error: unknown) => {
+        failure ??= error;
+      });
       this.isActive = false;
       progress.batches$.complete();
     }
@@ -131,16 +128,16 @@ export class QueryRun {
   }
 }
 
-async function assemble(spec: QuerySpec, environment: Environment, onClose: RunParts["onClose"]): Promise<RunParts> {
+async function assemble(spec: QuerySpec, environment: Environment, closers: Closers): Promise<RunParts> {
   const { log } = environment;
   const sink = await createSink(spec, environment, false);
-  onClose(() => sink.close());
+  closers.add(() => sink.close());
   const location = spec.checkpointLocation ?? (await mkdtemp(join(tmpdir(), "millrace-write-")));
-  if (spec.checkpointLocation === undefined) onClose(() => rm(location, { recursive: true, force: true }));
+  if (spec.checkpointLocation === undefined) closers.add(() => rm(location, { recursive: true, force: true }));
   const folder = await CheckpointFolder.own(location);
-  onClose(() => folder.close());
+  closers.add(() => folder.close());
   const connection = await environment.database.connect();
-  onClose(() => connection.close());
+  closers.add(() => connection.close());
 
   const { checkpoint } = folder;
   const clock = systemClock;
@@ -159,20 +156,7 @@ async function assemble(spec: QuerySpec, environment: Environment, onClose: RunP
     clock,
     log,
   });
-  return { spec, environment, folder, sink, connection, loops, progress, deadLetters, onClose };
-}
-
-/** Closes everything, and returns the first error. */
-async function closeAll(closers: Closer[]): Promise<unknown> {
-  let failure: unknown;
-  for (const close of closers.splice(0).reverse()) {
-    try {
-      await close();
-    } catch (error) {
-      failure ??= error;
-    }
-  }
-  return failure;
+  return { spec, environment, folder, sink, connection, loops, progress, deadLetters, closers };
 }
 
 function explainFullDisk(error: unknown, { checkpointLocation }: QuerySpec): unknown {

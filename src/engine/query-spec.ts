@@ -53,7 +53,7 @@ export async function createSink(spec: QuerySpec, environment: Environment, prev
 }
 
 /** What the sources may ask of the sink. */
-export function targetOf(sink: Sink, signal: AbortSignal): CompileSettings["target"] {
+export function targetOf(sink: Sink, signal: AbortSignal): NonNullable<CompileSettings["target"]> {
   return {
     schema: () => sink.schema(signal),
     extraColumns: sink.extraColumns ?? [],
@@ -64,7 +64,7 @@ export function targetOf(sink: Sink, signal: AbortSignal): CompileSettings["targ
 
 function readsJson({ format, options }: ScanPlan): boolean {
   const valueFormat = Object.entries(options).find(([name]) => name.toLowerCase() === "valueformat")?.[1];
-  return /^(json|http)$/i.test(String(valueFormat ?? format));
+  return /^(json|http|avro|debezium)$/i.test(String(valueFormat ?? format));
 }
 
 export function parseOutputMode(given: string): OutputMode {

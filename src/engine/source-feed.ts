@@ -2,6 +2,7 @@ import type { Move, Positions } from "../checkpoint/positions.js";
 import type { Json } from "../common/json.js";
 import type { Records } from "../formats/records.js";
 import type { Backlog, Slice, Source } from "../sources/source.js";
+import type { Schema } from "../sql/types.js";
 import type { BatchContent, BatchContext, Feed, Work } from "./feed.js";
 
 export interface SourceSlice {
@@ -13,6 +14,11 @@ export interface SourceSlice {
 export interface BatchWriter {
   write(slices: readonly SourceSlice[], context: BatchContext): Promise<BatchContent>;
   dispose(slices: readonly SourceSlice[]): Promise<void>;
+}
+
+export function unknownFieldsOf(slices: readonly SourceSlice[]): Schema {
+  const fields = slices.flatMap(({ records }) => records.unknownFields ?? []);
+  return [...new Map(fields.map((field) => [field.name.toLowerCase(), field])).values()];
 }
 
 /** Stores where each new source starts, before anything is read. */
@@ -52,6 +58,7 @@ export class SourceFeed implements Feed {
     return {
       moves,
       cutShort: taken.some(([, slice]) => slice.cutShort),
+      unknownFields: unknownFieldsOf(slices),
       produce: slices.length === 0 ? undefined : (context) => this.writer.write(slices, context),
       dispose: () => this.writer.dispose(slices),
     };

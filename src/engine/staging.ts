@@ -141,7 +141,8 @@ export class Staging {
     const { checkpoint, clock, signal, maxDeadLetterBytes, onActivity, onRecorded } = this.settings;
     if (work.produce === undefined) {
       checkpoint.positions.apply(work.moves);
-      return onRecorded();
+      onRecorded();
+      return work.recorded?.();
     }
     onActivity("staging");
     this.lastStartedAt = startedAt;

@@ -1,6 +1,6 @@
 import type { BoundedRead } from "./bounded-read.js";
 import type { Feed } from "./feed.js";
-import type { BatchWriter } from "./source-feed.js";
+import { type BatchWriter, unknownFieldsOf } from "./source-feed.js";
 import type { Scan } from "./step.js";
 
 /** The feed of a batch write: all of its input as one batch, so that all is prepared before any is committed. */
@@ -11,7 +11,7 @@ export function wholeFeed(read: BoundedRead, scans: readonly Scan[], writer: Bat
       if (isTaken) return undefined;
       isTaken = true;
       const slices = (await read.all()).map(({ scan, records }) => ({ source: scans.indexOf(scan), records }));
-      return { moves: [], produce: (context) => writer.write(slices, context) };
+      return { moves: [], unknownFields: unknownFieldsOf(slices), produce: (context) => writer.write(slices, context) };
     },
     release: async () => {},
     backlog: () => [],
