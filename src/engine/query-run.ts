@@ -174,7 +174,7 @@ function partlyWritten(cause: unknown, kept: readonly Part[]): MillraceError {
   const labels = unsure.map((part) => part.label).join(", ");
   const doubt = unsure.length === 0 ? "" : `, and ${formatCount(sumOf(unsure, "rows"))} may be (label ${labels})`;
   return new MillraceError("WRITE_INCOMPLETE", {
-    problem: `${describeError(cause)} Of the write's rows, ${formatCount(sumOf(committed, "rows"))} are stored${doubt}.`,
+    problem: `${describeError(cause)} Of this write, ${formatCount(sumOf(committed, "rows"), "row is", "rows are")} stored${doubt}.`,
     remedy: "Look at the table before you write again. A stream with a checkpoint can finish such a write by itself.",
     cause,
   });

@@ -69,6 +69,14 @@ class EntryReader {
       throw mistakeAt(this.file, line, "A value starts with *, and names no anchor.", "Put it in single quotes.");
     }
     if (!isScalar(node)) return { line, value: "" };
+    if (node.anchor !== undefined && node.type === "PLAIN" && !node.value) {
+      throw mistakeAt(
+        this.file,
+        line,
+        "A value starts with &, which YAML takes for an anchor.",
+        "Put it in single quotes.",
+      );
+    }
     if (node.tag !== undefined && !node.tag.startsWith("tag:yaml.org")) {
       throw mistakeAt(
         this.file,
