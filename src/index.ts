@@ -1,4 +1,8 @@
 export type { DataFrameWriter, SaveMode } from "./api/batch-writer.js";
+export { type CaseColumn, type Column, col, expr, lit, type Operand, when } from "./api/column.js";
+export type { GroupedData } from "./api/grouped-data.js";
+export type { NaFunctions } from "./api/na-functions.js";
+export type { FunctionOptions } from "./api/user-code.js";
 export type { DataFrame } from "./api/data-frame.js";
 export type { DataFrameReader } from "./api/reader.js";
 export { Session } from "./api/session.js";

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { ConfigError, MillraceError } from "../common/errors.js";
 import { type Logger, stderrLogger } from "../common/log.js";
 import { suggest } from "../common/nearest.js";
@@ -7,55 +8,70 @@ import type { Plan } from "../engine/plan.js";
 import { QueryRun } from "../engine/query-run.js";
 import type { QuerySpec } from "../engine/query-spec.js";
 import { Database } from "../sql/database.js";
-import { parseSettings, SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
+import type { UserFunction } from "../sql/dialect/query.js";
+import { checkTimeZone } from "../sql/time-zone.js";
+import type { DataType } from "../sql/types.js";
+import { registerFunction, type ScalarFunction } from "../sql/user-functions.js";
+import { Config } from "./config.js";
+import { SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
+import { Views } from "./views.js";
 
 /** A session's inside, shared by its DataFrames, readers and writers. */
 export class SessionContext {
+  readonly views = new Views();
   /** By lower-case name. */
-  readonly views = new Map<string, Plan>();
+  readonly functions = new Map<string, UserFunction>();
   readonly runs = new Set<QueryRun>();
-  private readonly closing = new AbortController();
+  private cancelling = newController();
+  private closing: Promise<void> | undefined;
   private readonly actions = new Set<Promise<unknown>>();
+  private readonly iterators = new Set<AsyncIterator<unknown>>();
 
   private constructor(
     private readonly database: Database,
-    public settings: SessionSettings,
+    readonly config: Config,
     readonly log: Logger,
   ) {}
 
-  static async open(config: RawOptions, logger?: Logger): Promise<SessionContext> {
-    const settings = parseSettings(config);
-    const log = logger ?? stderrLogger(settings["millrace.log.level"]);
-    reportNoEffect(SessionOptions, config, log.info);
-    return new SessionContext(await Database.open(), settings, log);
+  static async open(options: RawOptions, logger?: Logger): Promise<SessionContext> {
+    const config = new Config(options);
+    const log = logger ?? stderrLogger(config.settings["millrace.log.level"]);
+    reportNoEffect(SessionOptions, options, log.info);
+    return new SessionContext(await Database.open(), config, log);
   }
 
-  /** Aborts when the session closes. */
+  /** Aborts when the work that is under way is cancelled, or the session closes. */
   get signal(): AbortSignal {
-    return this.closing.signal;
+    return this.cancelling.signal;
   }
 
-  /** A query keeps the settings under which it began. */
-  environment(settings = this.settings): Environment {
+  /** A query keeps the settings and functions under which it began. */
+  environment(settings = this.config.settings): Environment {
     this.signal.throwIfAborted();
     return {
       database: this.database,
-      dialect: { timeZone: timeZoneOf(settings) },
+      dialect: { timeZone: timeZoneOf(settings), functions: [...this.functions.values()] },
       caseSensitive: settings["spark.sql.caseSensitive"],
       sliceBytes: settings["millrace.batch.bytes"],
       log: this.log,
     };
   }
 
-  async resolveTable(name: readonly string[]): Promise<Plan> {
+  /** `within`: see `ViewText.bind`. */
+  async resolveTable(name: readonly string[], within: readonly string[] = []): Promise<Plan> {
     const dotted = name.join(".");
-    const view = this.views.get(dotted.toLowerCase());
+    const view = await this.views.find(dotted, within);
     if (view !== undefined) return view;
     throw new ConfigError("UNKNOWN_TABLE", {
       problem: `There is no table or view "${dotted}".`,
-      remedy: this.views.size === 0 ? "Create a view of that name first." : suggest(dotted, this.views.keys()),
+      remedy: this.views.names.length === 0 ? "Create a view of that name first." : suggest(dotted, this.views.names),
       option: "sql",
     });
+  }
+
+  registerFunction(name: string, call: ScalarFunction["call"], result: DataType): void {
+    const zone = checkTimeZone(this.environment().dialect.timeZone);
+    this.functions.set(name.toLowerCase(), registerFunction(this.database, { name, call, result, zone }));
   }
 
   /** Runs work that `close` must wait for. */
@@ -69,22 +85,55 @@ export class SessionContext {
     }
   }
 
+  /** Runs an iteration that `close` must end, if its caller has not. */
+  async *iterate<T>(work: (environment: Environment) => AsyncIterable<T>): AsyncIterable<T> {
+    const { signal } = this;
+    const iterator = work(this.environment())[Symbol.asyncIterator]();
+    this.iterators.add(iterator);
+    try {
+      yield* { [Symbol.asyncIterator]: () => iterator };
+      // Or an iteration that `close` ended would pass for a whole one.
+      signal.throwIfAborted();
+    } finally {
+      this.iterators.delete(iterator);
+    }
+  }
+
   start(spec: QuerySpec, settings?: SessionSettings): Promise<QueryRun> {
+    const { signal } = this;
     return this.act(async (environment) => {
       const run = await QueryRun.start(spec, environment);
       this.runs.add(run);
       const forget = (): boolean => this.runs.delete(run);
       run.ended.then(forget, forget);
-      if (this.signal.aborted) await run.stop();
+      if (signal.aborted) await run.stop();
       return run;
     }, settings);
   }
 
-  async close(): Promise<void> {
-    const wasOpen = !this.signal.aborted;
-    const remedy = "Await your work before closing the session, or open a new one.";
-    this.closing.abort(new MillraceError("SESSION_CLOSED", { problem: "The session is closed.", remedy }));
-    await Promise.allSettled([...[...this.runs].map((run) => run.stop()), ...this.actions]);
-    if (wasOpen) this.database.close();
+  /** Ends the work that is under way. The session stays open. */
+  cancel(): void {
+    void this.endWork(new MillraceError("CANCELLED", { problem: "It was cancelled.", remedy: "" }));
+    this.cancelling = newController();
   }
+
+  close(): Promise<void> {
+    const remedy = "Await your work before closing the session, or open a new one.";
+    const reason = new MillraceError("SESSION_CLOSED", { problem: "The session is closed.", remedy });
+    this.closing ??= this.endWork(reason).then(() => this.database.close());
+    return this.closing;
+  }
+
+  private async endWork(reason: MillraceError): Promise<void> {
+    this.cancelling.abort(reason);
+    const iterations = Array.from(this.iterators, (iterator) => iterator.return?.());
+    await Promise.allSettled([...Array.from(this.runs, (run) => run.stop()), ...iterations, ...this.actions]);
+  }
+}
+
+function newController(): AbortController {
+  const controller = new AbortController();
+  // Each action that is under way listens.
+  setMaxListeners(0, controller.signal);
+  return controller;
 }

@@ -1,8 +1,7 @@
 import type { OptionValue } from "../common/options.js";
-import type { Plan } from "../engine/plan.js";
-import { inspectPlan } from "../engine/read.js";
-import { rowsSource } from "../sources/rows/index.js";
-import { checkTimeZone } from "../sql/time-zone.js";
+import { parseType } from "../sql/ddl.js";
+import type { Value } from "../sql/values/to-js.js";
+import { rowsPlan } from "./rows-plan.js";
 import { inferSchema } from "../sql/values/infer.js";
 import { SessionContext } from "./context.js";
 import { DataFrame } from "./data-frame.js";
@@ -35,32 +34,26 @@ export class Session {
   createDataFrame(rows: Iterable<object>, schema?: string | StructType | readonly string[]): DataFrame {
     const all = [...rows];
     const isTyped = typeof schema === "string" || schema instanceof StructType;
-    const zone = checkTimeZone(this.#context.environment().dialect.timeZone);
-    const definition = rowsSource(all, isTyped ? schemaOf(schema) : inferSchema(all, schema), zone);
-    return new DataFrame(this.#context, {
-      kind: "scan",
-      format: "rows",
-      options: {},
-      streaming: false,
-      baseDirectory: process.cwd(),
-      provider: async () => definition,
-    });
+    const fields = isTyped ? schemaOf(schema) : inferSchema(all, schema);
+    return new DataFrame(this.#context, rowsPlan(this.#context, all, fields));
   }
 
-  /** Runs a query in Spark SQL over the session's views, as they are now. */
-  async sql(text: string): Promise<DataFrame> {
-    const context = this.#context;
-    const tables = new Map<string, Plan>();
-    const resolve = async (name: readonly string[]): Promise<Plan> => {
-      const key = JSON.stringify(name);
-      const table = tables.get(key) ?? (await context.resolveTable(name));
-      tables.set(key, table);
-      return table;
-    };
-    await context.act((environment) => inspectPlan({ kind: "sql", text, resolve, streaming: false }, environment));
-    const streaming = [...tables.values()].some((table) => table.streaming);
-    return new DataFrame(context, { kind: "sql", text, resolve, streaming });
+  /**
+   * Runs one statement of Spark SQL. A query is checked now and read when its DataFrame is acted on; any other
+   * statement is done when this resolves. `parameters` are the values of `:name` markers.
+   */
+  async sql(text: string, parameters?: Readonly<Record<string, unknown>>): Promise<DataFrame> {
+    const { runStatement } = await import("./statements/index.js");
+    const { plan } = await runStatement(this.#context, text, parameters);
+    return new DataFrame(this.#context, plan ?? rowsPlan(this.#context, [], schemaOf("result STRING")));
   }
+
+  /** `udf.register(name, fn, returnType)` makes a function callable from SQL. It is given NULL too, and is not async. */
+  readonly udf = {
+    register: (name: string, fn: (...values: never[]) => unknown, returnType: string): void => {
+      this.#context.registerFunction(name, fn as (...values: Value[]) => unknown, parseType(returnType));
+    },
+  };
 
   /** Stops the session's queries and frees what it holds, so that the process can exit. */
   close(): Promise<void> {

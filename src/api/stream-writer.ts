@@ -76,7 +76,7 @@ export class DataStreamWriter extends OptionBag {
     if (given !== undefined) return resolve(given);
     if (format.toLowerCase() === "console") return undefined;
     if (name !== undefined)
-      return checkpointUnder(this.#context.settings["spark.sql.streaming.checkpointLocation"], name);
+      return checkpointUnder(this.#context.config.settings["spark.sql.streaming.checkpointLocation"], name);
     throw new ConfigError("MISSING_OPTION", {
       problem: "The stream has no checkpoint, without which a restart would load rows twice.",
       remedy: 'Add option("checkpointLocation", "checkpoints/my-query"), or give it a queryName.',

@@ -20,12 +20,12 @@ async function check(file: string, conf: Conf): Promise<void> {
   const { SessionContext } = await import("../api/context.js");
   const { preview } = await import("../engine/preview.js");
   const { loadPipeline } = await import("./pipeline/index.js");
-  const { spec, settings, locate } = await loadPipeline(file, conf);
+  const { name, specIn, settings, locate } = await loadPipeline(file, conf);
   const onGoodLink = (line: string): void => console.log(`ok  ${printable(line)}`);
-  onGoodLink(`pipeline: ${spec.name}`);
+  onGoodLink(`pipeline: ${name}`);
   const context = await SessionContext.open(conf);
   try {
-    printPreview(await preview(spec, context.environment(settings), onGoodLink, context.signal));
+    printPreview(await preview(await specIn(context), context.environment(settings), onGoodLink, context.signal));
   } catch (error) {
     throw locate(error);
   } finally {

@@ -10,7 +10,7 @@ import { formatTable } from "../common/text-table.js";
 import { formatCount } from "../common/units.js";
 import { withCheckpoint } from "./checkpoint-argument.js";
 import { csvLines, jsonLines } from "./dead-letter-export.js";
-import { EXIT } from "./exit.js";
+import { EXIT, unlessPipeClosed } from "./exit.js";
 import { stopSignal } from "./signals.js";
 
 interface Flags {
@@ -103,10 +103,6 @@ async function output(letters: Iterable<DeadLetter>, flags: Flags): Promise<void
   if (flags.group) return;
   process.stdout.write(formatTable(["id", "origin", "reason", "record"], listed, STYLE));
   if (total > LISTED_LETTERS) console.log(`Those are the first ${LISTED_LETTERS}. --json and --export give them all.`);
-}
-
-function unlessPipeClosed(error: unknown): void {
-  if (errorCode(error) !== "EPIPE") throw error;
 }
 
 async function exportTo(file: string, letters: Iterable<DeadLetter>): Promise<void> {

@@ -27,3 +27,8 @@ export function reportError(error: unknown): ExitCode {
   process.stderr.write(`error: ${explain(error)}\n`);
   return exitCodeOf(error);
 }
+
+/** A reader such as `head` may leave before the output ends. */
+export function unlessPipeClosed(error: unknown): void {
+  if (errorCode(error) !== "EPIPE") throw error;
+}

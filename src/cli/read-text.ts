@@ -1,20 +1,30 @@
-import { readFile, stat } from "node:fs/promises";
+import { createReadStream } from "node:fs";
 import { ConfigError, describeError, errorCode } from "../common/errors.js";
 import { formatBytes } from "../common/units.js";
 
 /** A file that a person wrote, in UTF-8 or UTF-16, with any line ends. `what` names it, as in "pipeline file". */
-export async function readText(path: string, what: string, maxBytes: number): Promise<string> {
+export function readText(path: string, what: string, maxBytes: number): Promise<string> {
+  return readTextFrom(createReadStream(path), `The ${what} ${path}`, maxBytes);
+}
+
+export async function readTextFrom(stream: AsyncIterable<Buffer>, subject: string, maxBytes: number): Promise<string> {
   const refuse = (why: string, remedy: string): ConfigError =>
-    new ConfigError("UNREADABLE_FILE", { problem: `The ${what} ${path} ${why}.`, remedy });
-  let bytes: Buffer | undefined;
+    new ConfigError("UNREADABLE_FILE", { problem: `${subject} ${why}.`, remedy });
+  const chunks: Buffer[] = [];
+  let size = 0;
   try {
-    if ((await stat(path)).size <= maxBytes) bytes = await readFile(path);
+    for await (const chunk of stream) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > maxBytes) break;
+    }
   } catch (error) {
     const why = errorCode(error) === "ENOENT" ? "does not exist" : `cannot be read: ${describeError(error)}`;
     throw refuse(why, "Check the path.");
   }
-  if (bytes === undefined) throw refuse(`is larger than ${formatBytes(maxBytes)}`, "Check that it is the right file.");
+  if (size > maxBytes) throw refuse(`is larger than ${formatBytes(maxBytes)}`, "Check that it is the right file.");
 
+  const bytes = Buffer.concat(chunks);
   const encoding = encodingOf(bytes);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");

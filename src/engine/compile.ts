@@ -7,8 +7,10 @@ import type { Query, Table } from "../sql/dialect/query.js";
 import { translate } from "../sql/dialect/translate.js";
 import type { Field, Schema } from "../sql/types.js";
 import { sourceProvider } from "./connectors.js";
+import { checkTimeZone } from "../sql/time-zone.js";
+import { FunctionStep } from "./function-step.js";
 import type { Environment } from "./environment.js";
-import type { Plan, ScanPlan } from "./plan.js";
+import type { FunctionPlan, Plan, ScanPlan } from "./plan.js";
 import { StaticTable } from "./static-table.js";
 import { Scan, SqlStep, type Step } from "./step.js";
 
@@ -21,6 +23,8 @@ export interface Program {
   readonly scans: readonly Scan[];
   /** A step has effects, so the query must not be tried optimistically first. */
   readonly hasEffects: boolean;
+  /** A paragraph for each step, from first to last. */
+  readonly explanation: readonly string[];
 }
 
 export interface CompileSettings {
@@ -43,7 +47,7 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
   const scans = compiler.scans.toSorted(
     (a, b) => Number(identityOf(a) > identityOf(b)) - Number(identityOf(a) < identityOf(b)),
   );
-  return { root, labels: root.translation.schema.map((field) => field.name), scans, hasEffects: false };
+  return { root, labels: root.translation.schema.map((field) => field.name), scans, hasEffects: compiler.hasEffects, explanation: compiler.explanation };
 }
 
 /** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */
@@ -80,10 +84,13 @@ interface Input {
   readonly step: Step;
   /** Where to note the columns that a query reads. */
   readonly columns: Set<string>;
+  readonly description: string;
 }
 
 class Compiler {
   readonly scans: Scan[] = [];
+  readonly explanation: string[] = [];
+  hasEffects = false;
   private readonly resolved = new Map<Plan, Promise<Query | Table>>();
   private readonly inputs = new Map<string, Input>();
 
@@ -104,14 +111,16 @@ class Compiler {
 
     const steps = new Map<string, Step>();
     let piecewise = true;
-    for (const [name, { table, step, columns }] of this.inputs) {
+    for (const [name, { table, step, columns, description }] of this.inputs) {
       const use = translation.tables.get(name);
       if (use === undefined) continue;
       steps.set(name, step);
+      this.explanation.push(`${name}: ${description}\n  columns: ${[...use.columns].join(", ")}`);
       for (const column of use.columns) columns.add(column);
       if (table.traced && !use.piecewise) piecewise = false;
     }
     if (this.streaming && !piecewise) throw needsState();
+    this.explanation.push(`DuckDB runs: ${translation.sql}`);
     const schema = translation.schema.map((field) => (hidden?.has(field.name) ? { ...field, hidden: true } : field));
     return new SqlStep({ ...translation, schema }, steps, piecewise);
   }
@@ -126,14 +135,26 @@ class Compiler {
     if (plan.kind === "sql") {
       return { ...plan, kind: "query", resolve: async (name) => this.resolve(await plan.resolve(name)) };
     }
+    const traced = plan.streaming || !this.streaming;
+    const input = await (plan.kind === "scan" ? this.scan(plan, traced) : this.userCode(plan, traced));
+    const name = `__input_${this.inputs.size}`;
+    const table: Table = { kind: "table", name, schema: input.step.schema, streaming: plan.streaming, traced };
+    this.inputs.set(name, { ...input, table });
+    return table;
+  }
+
+  private async scan(plan: ScanPlan, feedsBatches: boolean): Promise<Omit<Input, "table">> {
     const scan = new Scan(await this.define(plan));
-    const feedsBatches = plan.streaming || !this.streaming;
     if (feedsBatches) this.scans.push(scan);
     const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment);
-    const name = `__input_${this.inputs.size}`;
-    const table: Table = { kind: "table", name, schema: scan.schema, streaming: plan.streaming, traced: feedsBatches };
-    this.inputs.set(name, { table, step, columns: scan.columns });
-    return table;
+    return { step, columns: scan.columns, description: scan.definition.description };
+  }
+
+  private async userCode(plan: FunctionPlan, feedsBatches: boolean): Promise<Omit<Input, "table">> {
+    this.hasEffects = true;
+    const zone = checkTimeZone(this.settings.environment.dialect.timeZone);
+    const step = new FunctionStep(plan, await this.sqlStep(plan.input), zone, feedsBatches);
+    return { step, columns: new Set(), description: `${plan.operation} over the rows of the step above` };
   }
 
   private async define(plan: ScanPlan): Promise<SourceDefinition> {

@@ -6,7 +6,14 @@ import type { SinkProvider } from "../warehouses/sink.js";
 /** Each connector is loaded when it is first used, which keeps the start quick. */
 type Registry<Provider> = Readonly<Record<string, () => Promise<Provider>>>;
 
+const files = async (): Promise<SourceProvider> => (await import("../sources/files/index.js")).fileSource;
+
 const SOURCES: Registry<SourceProvider> = {
+  csv: files,
+  json: files,
+  text: files,
+  parquet: files,
+  http: async () => (await import("../sources/http/index.js")).httpSource,
   kafka: async () => (await import("../sources/kafka/index.js")).kafkaSource,
 };
 

@@ -1,5 +1,8 @@
 import type { Connection } from "../sql/database.js";
 import { type TextRow, textRows } from "../sql/display.js";
+import type { DuckDBValue } from "@duckdb/node-api";
+import { selectJsonLines } from "../sql/json-lines.js";
+import type { Schema } from "../sql/types.js";
 import type { Relation } from "../sql/relation.js";
 import { newTableName, readPages } from "../sql/values/tables.js";
 import { type Row, rowToJs } from "../sql/values/to-js.js";
@@ -27,6 +30,8 @@ export async function* readPieces<Result>(
   take: (rows: Relation, connection: Connection) => Promise<Result>,
 ): AsyncIterable<Piece<Result>> {
   const connection = await environment.database.connect();
+  const interrupt = (): void => connection.native.interrupt();
+  signal.addEventListener("abort", interrupt);
   let read: BoundedRead | undefined;
   try {
     const program = await compile(plan, { environment, connection });
@@ -43,23 +48,54 @@ export async function* readPieces<Result>(
       yield await run(slices);
     }
     if (isEmpty) yield await run([]);
+  } catch (error) {
+    throw signal.aborted ? signal.reason : error;
   } finally {
+    signal.removeEventListener("abort", interrupt);
     await read?.close().finally(() => connection.close());
     if (read === undefined) connection.close();
   }
 }
 
-/** A batch query's rows as JavaScript objects, in pages, with bounded memory. */
+/** A batch query's rows as JavaScript objects, in pages. */
 export async function* readRows(plan: Plan, environment: Environment, signal: AbortSignal): AsyncIterable<Row[]> {
-  const store = async ({ sql }: Relation, connection: Connection): Promise<string> => {
+  for await (const { page, schema } of readPaged(plan, environment, signal, ({ sql }) => sql)) {
+    yield page.map((row) => rowToJs(row, schema));
+  }
+}
+
+/** A batch query's rows as JSON text, many lines at a time. */
+export async function* readJsonLines(plan: Plan, environment: Environment, signal: AbortSignal): AsyncIterable<string> {
+  const select = (rows: Relation): string => selectJsonLines(rows, environment.dialect.timeZone);
+  for await (const { page } of readPaged(plan, environment, signal, select)) yield page.map(([line]) => `${line}\n`).join("");
+}
+
+async function* readPaged(
+  plan: Plan,
+  environment: Environment,
+  signal: AbortSignal,
+  select: (rows: Relation) => string,
+): AsyncIterable<{ page: DuckDBValue[][]; schema: Schema }> {
+  const store = async (rows: Relation, connection: Connection): Promise<string> => {
     const table = newTableName();
-    await connection.run(`CREATE TEMPORARY TABLE ${table} AS ${sql}`);
+    await connection.run(`CREATE TEMPORARY TABLE ${table} AS ${select(rows)}`);
     return table;
   };
   for await (const { result: table, program, connection } of readPieces(plan, environment, signal, store)) {
-    for await (const page of readPages(connection, table)) yield page.map((row) => rowToJs(row, program.root.schema));
+    for await (const page of readPages(connection, table)) {
+      signal.throwIfAborted();
+      yield { page, schema: program.root.schema };
+    }
     await connection.run(`DROP TABLE ${table}`);
   }
+}
+
+export async function countRows(plan: Plan, environment: Environment, signal: AbortSignal): Promise<number> {
+  const count = async ({ sql }: Relation, connection: Connection): Promise<number> =>
+    Number((await connection.values(`SELECT count(*) FROM (${sql})`))[0]?.[0]);
+  let total = 0;
+  for await (const { result } of readPieces(plan, environment, signal, count)) total += result;
+  return total;
 }
 
 /** Compiles a plan to learn about it, and reads no rows. */

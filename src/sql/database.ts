@@ -3,6 +3,7 @@ import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance, type DuckDBValue } from "@duckdb/node-api";
 import { describeError } from "../common/errors.js";
+import { keepByteOrderMarks } from "./keep-byte-order-marks.js";
 import { registerScripted } from "./scripted.js";
 
 export interface DatabaseSettings {
@@ -33,7 +34,11 @@ export class SqlError extends Error {
 
 /** The DuckDB of one session: in memory, in UTC, and unable to fetch or load an extension. */
 export class Database {
-  private constructor(private readonly instance: DuckDBInstance) {}
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    /** Functions that are registered on it hold for every connection. */
+    readonly registry: DuckDBConnection,
+  ) {}
 
   static async open(settings: DatabaseSettings = {}): Promise<Database> {
     const instance = await DuckDBInstance.create(":memory:", {
@@ -44,12 +49,11 @@ export class Database {
       temp_directory: settings.spillDirectory ?? join(tmpdir(), `millrace-spill-${randomUUID()}`),
       threads: String(availableParallelism()),
     });
-    const database = new Database(instance);
-    const connection = await database.connect();
-    await connection.run("SET GLOBAL TimeZone = 'UTC'");
-    registerScripted(connection.native);
-    connection.close();
-    return database;
+    const registry = await instance.connect();
+    await registry.run("SET GLOBAL TimeZone = 'UTC'");
+    registerScripted(registry);
+    keepByteOrderMarks();
+    return new Database(instance, registry);
   }
 
   async connect(): Promise<Connection> {
@@ -57,6 +61,7 @@ export class Database {
   }
 
   close(): void {
+    this.registry.closeSync();
     this.instance.closeSync();
   }
 }

@@ -26,7 +26,8 @@ function save(content) {
   return file;
 }
 
-const sinkOptions = async (yaml) => (await loadPipeline(save(TEXT.replace("numRows: 5", yaml)))).spec.sink.options;
+const specOf = async (file) => (await loadPipeline(file)).specIn(undefined);
+const sinkOptions = async (yaml) => (await specOf(save(TEXT.replace("numRows: 5", yaml)))).sink.options;
 
 test.each([
   ["UTF-8", Buffer.from(TEXT)],
@@ -38,7 +39,7 @@ test.each([
   ["big-endian UTF-16", Buffer.from(`\ufeff${TEXT}`, "utf16le").swap16()],
 ])("a file saved with %s", async (_, bytes) => {
   const file = save(bytes);
-  expect((await loadPipeline(file)).spec).toMatchObject({
+  expect(await specOf(file)).toMatchObject({
     name: "订单",
     checkpointLocation: join(file, "../checkpoints/订单"),
     trigger: { intervalMs: 1000 },

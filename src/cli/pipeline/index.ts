@@ -1,4 +1,5 @@
 import { dirname, parse, resolve } from "node:path";
+import type { SessionContext } from "../../api/context.js";
 import { parseSettings, SessionOptions, type SessionSettings } from "../../api/settings.js";
 import { ConfigError } from "../../common/errors.js";
 import { type RawOptions, reportNoEffect } from "../../common/options.js";
@@ -12,7 +13,9 @@ import { Section } from "./section.js";
 import { SOURCE_KEYS, sourcePlan } from "./source.js";
 
 export interface Pipeline {
-  readonly spec: QuerySpec & { readonly name: string; readonly checkpointLocation: string };
+  readonly name: string;
+  /** Loads the pipeline's own code, if it has any, and gives the query to run. */
+  specIn(context: SessionContext): Promise<QuerySpec>;
   readonly settings: SessionSettings;
   /** A line for each setting that has no effect. */
   readonly notices: readonly string[];
@@ -20,7 +23,7 @@ export interface Pipeline {
   locate(error: unknown): unknown;
 }
 
-const KEYS = ["name", "checkpointLocation", "trigger", "source", "sql", "outputMode", "sink", "deadLetters", "conf"];
+const KEYS = ["name", "checkpointLocation", "trigger", "source", "transform", "sql", "outputMode", "sink", "deadLetters", "conf"];
 const MAX_FILE_BYTES = 1024 ** 2;
 
 /** `conf` comes from the command line, and wins over the file's. */
@@ -39,7 +42,6 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
   const checkpoints = resolve(baseDirectory, settings["spark.sql.streaming.checkpointLocation"]);
   const spec = {
     name,
-    plan: withSql(root.text("sql"), sourcePlan(source, baseDirectory)),
     sink: {
       format: sink.requiredText("format", "starrocks"),
       options: sink.section("options").options(),
@@ -50,7 +52,13 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
     checkpointLocation: location === undefined ? checkpointUnder(checkpoints, name) : resolve(baseDirectory, location),
     deadLetters: deadLetters.locating(() => parseDeadLetterOptions(deadLetters.options())),
   };
-  return { spec, settings, notices, locate: (error) => locate(error, root) };
+  const [rows, transform, sql] = [sourcePlan(source, baseDirectory), root.text("transform"), root.text("sql")];
+  const specIn = async (context: SessionContext): Promise<QuerySpec> => {
+    if (transform === undefined) return { ...spec, plan: withSql(sql, rows) };
+    const { transformed } = await import("./transform.js");
+    return { ...spec, plan: withSql(sql, await transformed(rows, resolve(baseDirectory, transform), context)) };
+  };
+  return { name, specIn, settings, notices, locate: (error) => locate(error, root) };
 }
 
 function withSql(text: string | undefined, source: Plan): Plan {

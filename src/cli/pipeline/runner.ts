@@ -33,13 +33,13 @@ export class Runner {
   }
 
   private async runOne(context: SessionContext, pipeline: Pipeline, overrides: Partial<QuerySpec>): Promise<ExitCode> {
-    const { spec, settings, notices, locate } = pipeline;
-    const log = withFields(this.log, { query: spec.name });
+    const { name, specIn, settings, notices, locate } = pipeline;
+    const log = withFields(this.log, { query: name });
     const startedAt = performance.now();
     for (const notice of notices) log.info(notice);
     try {
       if (this.stop.aborted) return EXIT.done;
-      const run = await context.start({ ...spec, ...overrides }, settings);
+      const run = await context.start({ ...(await specIn(context)), ...overrides }, settings);
       if (this.stop.aborted) void run.stop();
       this.stop.addEventListener("abort", () => void run.stop());
       this.display.watch(run);

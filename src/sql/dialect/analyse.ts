@@ -1,5 +1,4 @@
 import type { Connection } from "../database.js";
-import { quoteName } from "../quote.js";
 import { checkTimeZone } from "../time-zone.js";
 import { Analysis, type Source } from "./analysis/context.js";
 import { NativeTypes, UnknownNativeType } from "./analysis/native.js";
@@ -82,15 +81,12 @@ function byName(definitions: readonly FunctionDefinition[]): Map<string, Functio
   return new Map(definitions.flatMap((definition) => definition.names.map((name) => [name, definition] as const)));
 }
 
-function userDefinition({ name, parameters, result, duckdbName }: UserFunction): FunctionDefinition {
+function userDefinition({ name, result, sqlOf }: UserFunction): FunctionDefinition {
   return {
     kind: "scalar",
     names: [name.toLowerCase()],
-    arity: [parameters.length, parameters.length],
-    signature: parameters.map(({ kind }) => kind).join(", "),
-    build: (call, ...args) => {
-      const values = args.map((arg, index) => call.coerce(arg, parameters[index] ?? arg.type).sql);
-      return { ...retyped(`${quoteName(duckdbName)}(${values.join(", ")})`, result), volatile: true };
-    },
+    arity: [0, Number.POSITIVE_INFINITY],
+    signature: "…",
+    build: (_call, ...args) => ({ ...retyped(sqlOf(args), result), volatile: true }),
   };
 }

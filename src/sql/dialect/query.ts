@@ -62,12 +62,12 @@ export interface DialectSettings {
   readonly functions?: readonly UserFunction[];
 }
 
-/** A scalar function that the user has registered with DuckDB. Arguments are cast to `parameters` first. */
+/** A scalar function that the user has registered with DuckDB. */
 export interface UserFunction {
   readonly name: string;
-  readonly parameters: readonly DataType[];
   readonly result: DataType;
-  readonly duckdbName: string;
+  /** The DuckDB SQL of a call. */
+  sqlOf(args: readonly { readonly sql: string; readonly type: DataType }[]): string;
 }
 
 /** What a query asks of one table. */

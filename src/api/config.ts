@@ -1,0 +1,49 @@
+import type { Logger } from "../common/log.js";
+import { type OptionValue, parseOptions, type RawOptions, reportNoEffect } from "../common/options.js";
+import { parseSettings, SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
+
+/** A session's settings, which SET and RESET change. */
+export class Config {
+  settings: SessionSettings;
+  private given: RawOptions;
+
+  constructor(private readonly initial: RawOptions) {
+    this.given = initial;
+    this.settings = parseSettings(initial);
+  }
+
+  set(key: string, value: OptionValue, log: Logger): void {
+    this.replace({ ...without(this.given, key), [key]: value });
+    reportNoEffect(SessionOptions, { [key]: value }, log.info);
+  }
+
+  /** Goes back to what the session was opened with, for one key or for all. */
+  reset(key?: string): void {
+    if (key === undefined) this.replace(this.initial);
+    else this.replace({ ...without(this.given, key), ...only(this.initial, key) });
+  }
+
+  /** One setting, or all that have a value, as pairs of key and text. */
+  shown(key?: string): [string, string][] {
+    const all = { ...this.settings, "spark.sql.session.timeZone": timeZoneOf(this.settings) };
+    if (key === undefined) return Object.entries(all).map(([name, value]) => [name, String(value)]);
+    const [found] = Object.entries(only(all, key));
+    if (found !== undefined) return [[found[0], String(found[1])]];
+    // Refuses a name that is no setting.
+    parseOptions(SessionOptions, { [key]: "false" }, "the session");
+    return [[key, "<undefined>"]];
+  }
+
+  private replace(given: RawOptions): void {
+    this.settings = parseSettings(given);
+    this.given = given;
+  }
+}
+
+function only(options: RawOptions, key: string): RawOptions {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => name.toLowerCase() === key.toLowerCase()));
+}
+
+function without(options: RawOptions, key: string): RawOptions {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => name.toLowerCase() !== key.toLowerCase()));
+}
