@@ -1,14 +1,14 @@
 export type { DataFrameWriter, SaveMode } from "./api/batch-writer.js";
 export { type CaseColumn, type Column, col, expr, lit, type Operand, when } from "./api/column.js";
+export type { DataFrame } from "./api/data-frame.js";
 export type { GroupedData } from "./api/grouped-data.js";
 export type { NaFunctions } from "./api/na-functions.js";
-export type { FunctionOptions } from "./api/user-code.js";
-export type { DataFrame } from "./api/data-frame.js";
 export type { DataFrameReader } from "./api/reader.js";
 export { Session } from "./api/session.js";
 export type { DataStreamWriter, Trigger } from "./api/stream-writer.js";
 export type { StreamingQuery, StreamingQueryStatus } from "./api/streaming-query.js";
 export { type StructField, StructType } from "./api/struct-type.js";
+export type { FunctionOptions } from "./api/user-code.js";
 export { ConfigError, MillraceError, NeedsResolveError } from "./common/errors.js";
 export type { StreamingQueryProgress } from "./engine/progress.js";
 export type { OutputMode } from "./engine/query-spec.js";

@@ -242,7 +242,10 @@ export function expr(sql: string): Column {
   const [, body = sql, bare, inTicks] = /^(.*\S)\s+AS\s+(?:(\w+)|`((?:[^`]|``)+)`)\s*$/is.exec(sql) ?? [];
   // The line break ends any comment.
   const closed = body.includes("--") ? `${body}\n` : body;
-  return new Column({ sql: /^\s*(\w+\.)?\*\s*$/.test(body) ? body : `(${closed})`, alias: bare ?? inTicks?.replaceAll("``", "`") });
+  return new Column({
+    sql: /^\s*(\w+\.)?\*\s*$/.test(body) ? body : `(${closed})`,
+    alias: bare ?? inTicks?.replaceAll("``", "`"),
+  });
 }
 
 export function when(condition: Column, value: Operand): CaseColumn {

@@ -6,7 +6,7 @@ import type { Edit } from "../sql/dialect/query.js";
 import type { Row } from "../sql/values/to-js.js";
 import { Column, col, itemOf, quoted, sqlOf } from "./column.js";
 import { FrameActions } from "./frame-actions.js";
-import { GroupedData } from "./grouped-data.js";
+import { type Aggregate, GroupedData } from "./grouped-data.js";
 import { NaFunctions } from "./na-functions.js";
 import type { StructType } from "./struct-type.js";
 import { type FunctionOptions, functionParts, mappingPlan, type ResultSchema } from "./user-code.js";
@@ -78,14 +78,22 @@ export class DataFrame<R = Row> extends FrameActions<R> {
   }
 
   /** Gives each row to a function, which may be async. A row on which it throws becomes a dead letter. */
-  map<S extends z.ZodObject>(fn: (row: R) => z.input<S> | Promise<z.input<S>>, schema: S, options?: FunctionOptions): DataFrame<z.output<S>>;
+  map<S extends z.ZodObject>(
+    fn: (row: R) => z.input<S> | Promise<z.input<S>>,
+    schema: S,
+    options?: FunctionOptions,
+  ): DataFrame<z.output<S>>;
   map(fn: (row: R) => object | Promise<object>, schema: string | StructType, options?: FunctionOptions): DataFrame;
   map(fn: (row: R) => unknown, schema: ResultSchema, options?: FunctionOptions): DataFrame<unknown> {
     return this.#mapped("map", fn, schema, options);
   }
 
   /** Like `map`, for a function that gives any number of rows. */
-  flatMap<S extends z.ZodObject>(fn: (row: R) => Results<z.input<S>>, schema: S, options?: FunctionOptions): DataFrame<z.output<S>>;
+  flatMap<S extends z.ZodObject>(
+    fn: (row: R) => Results<z.input<S>>,
+    schema: S,
+    options?: FunctionOptions,
+  ): DataFrame<z.output<S>>;
   flatMap(fn: (row: R) => Results<object>, schema: string | StructType, options?: FunctionOptions): DataFrame;
   flatMap(fn: (row: R) => unknown, schema: ResultSchema, options?: FunctionOptions): DataFrame<unknown> {
     return this.#mapped("flatMap", fn, schema, options);
@@ -102,7 +110,11 @@ export class DataFrame<R = Row> extends FrameActions<R> {
 
   drop(...columns: Many<Column | string>): DataFrame {
     const nameOf = (column: Column | string): string =>
-      typeof column === "string" ? column : sqlOf(column).replace(/`((?:[^`]|``)*)`/g, "$1").replaceAll("``", "`");
+      typeof column === "string"
+        ? column
+        : sqlOf(column)
+            .replace(/`((?:[^`]|``)*)`/g, "$1")
+            .replaceAll("``", "`");
     return this.#edited({ kind: "drop", names: columns.flat().map(nameOf) });
   }
 
@@ -131,7 +143,10 @@ export class DataFrame<R = Row> extends FrameActions<R> {
   join(right: DataFrame<unknown>, on?: Column | string | readonly string[], how = "inner"): DataFrame {
     const type = JOINS.get(how.toLowerCase().replaceAll("_", ""));
     if (type === undefined) {
-      throw new ConfigError("BAD_OPTION", { problem: `There is no join type "${how}".`, remedy: suggest(how, JOINS.keys()) });
+      throw new ConfigError("BAD_OPTION", {
+        problem: `There is no join type "${how}".`,
+        remedy: suggest(how, JOINS.keys()),
+      });
     }
     const other = right === this ? new DataFrame(this.context, this.plan) : right;
     const names = typeof on === "string" ? [on] : Array.isArray(on) ? on : undefined;
@@ -158,12 +173,17 @@ export class DataFrame<R = Row> extends FrameActions<R> {
   }
 
   /** Aggregates all rows as one group. */
-  agg(...aggregates: Parameters<GroupedData["agg"]>): DataFrame {
+  agg(...aggregates: readonly Aggregate[]): DataFrame {
     return this.groupBy().agg(...aggregates);
   }
 
   orderBy(...columns: Many<Column | string>): DataFrame<R> {
-    return this.#sameRows(`ORDER BY\n${columns.flat().map((column) => itemOf(column, "order")).join("\n,\n")}`);
+    return this.#sameRows(
+      `ORDER BY\n${columns
+        .flat()
+        .map((column) => itemOf(column, "order"))
+        .join("\n,\n")}`,
+    );
   }
 
   limit(count: number): DataFrame<R> {
@@ -179,7 +199,12 @@ export class DataFrame<R = Row> extends FrameActions<R> {
     return (row) => fn((revive === undefined ? row : revive(row)) as R);
   }
 
-  #mapped(operation: "map" | "flatMap", fn: (row: R) => unknown, schema: ResultSchema, options?: FunctionOptions): DataFrame<unknown> {
+  #mapped(
+    operation: "map" | "flatMap",
+    fn: (row: R) => unknown,
+    schema: ResultSchema,
+    options?: FunctionOptions,
+  ): DataFrame<unknown> {
     const { plan, revive } = mappingPlan(operation, functionParts(this.plan, this.#typed(fn), options), schema);
     return new DataFrame(this.context, plan, revive);
   }

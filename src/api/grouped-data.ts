@@ -1,7 +1,7 @@
 import { type Column, col, itemOf, quoted } from "./column.js";
 import type { DataFrame } from "./data-frame.js";
 
-type Aggregate = Column | string | Readonly<Record<string, string>>;
+export type Aggregate = Column | string | Readonly<Record<string, string>>;
 
 /** What `groupBy` returns. */
 export class GroupedData {
@@ -45,5 +45,7 @@ export class GroupedData {
 function itemsOf(aggregate: Aggregate): string[] {
   if (typeof aggregate === "string") return [aggregate];
   if (Object.getPrototypeOf(aggregate) !== Object.prototype) return [itemOf(aggregate as Column, "select")];
-  return Object.entries(aggregate).map(([column, name]) => `${/^\w+$/.test(name) ? name : quoted(name)}(${col(column)})`);
+  return Object.entries(aggregate).map(
+    ([column, name]) => `${/^\w+$/.test(name) ? name : quoted(name)}(${col(column)})`,
+  );
 }

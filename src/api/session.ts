@@ -1,11 +1,11 @@
 import type { OptionValue } from "../common/options.js";
 import { parseType } from "../sql/ddl.js";
-import type { Value } from "../sql/values/to-js.js";
-import { rowsPlan } from "./rows-plan.js";
 import { inferSchema } from "../sql/values/infer.js";
+import type { Value } from "../sql/values/to-js.js";
 import { SessionContext } from "./context.js";
 import { DataFrame } from "./data-frame.js";
 import { DataFrameReader } from "./reader.js";
+import { rowsPlan } from "./rows-plan.js";
 import { StructType, schemaOf } from "./struct-type.js";
 
 /** The way in, as `SparkSession` is in Spark. */

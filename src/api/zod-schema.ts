@@ -80,7 +80,9 @@ function ofValues(values: readonly unknown[], path: string): Typed {
 
 function ofMap(key: Typed, value: Typed, form: "map" | "record"): Typed {
   const revive = (map: Value): unknown => {
-    const entries = [...(map as Map<Value, Value>)].map(([name, item]) => [key.revive(name), value.revive(item)] as const);
+    const entries = [...(map as Map<Value, Value>)].map(
+      ([name, item]) => [key.revive(name), value.revive(item)] as const,
+    );
     return form === "map" ? new Map(entries) : Object.fromEntries(entries);
   };
   return { type: { kind: "map", key: key.type, value: value.type }, revive: nullOr(revive) };
@@ -89,7 +91,9 @@ function ofMap(key: Typed, value: Typed, form: "map" | "record"): Typed {
 function ofObject(fields: readonly (Typed & { readonly name: string })[]): Typed {
   return {
     type: { kind: "struct", fields: fields.map(({ name, type }) => ({ name, type })) },
-    revive: nullOr((row) => Object.fromEntries(fields.map(({ name, revive }) => [name, revive((row as Row)[name] ?? null)]))),
+    revive: nullOr((row) =>
+      Object.fromEntries(fields.map(({ name, revive }) => [name, revive((row as Row)[name] ?? null)])),
+    ),
   };
 }
 

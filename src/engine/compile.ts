@@ -5,11 +5,11 @@ import type { Connection } from "../sql/database.js";
 import { formatName } from "../sql/ddl.js";
 import type { Query, Table } from "../sql/dialect/query.js";
 import { translate } from "../sql/dialect/translate.js";
+import { checkTimeZone } from "../sql/time-zone.js";
 import type { Field, Schema } from "../sql/types.js";
 import { sourceProvider } from "./connectors.js";
-import { checkTimeZone } from "../sql/time-zone.js";
-import { FunctionStep } from "./function-step.js";
 import type { Environment } from "./environment.js";
+import { FunctionStep } from "./function-step.js";
 import type { FunctionPlan, Plan, ScanPlan } from "./plan.js";
 import { StaticTable } from "./static-table.js";
 import { Scan, SqlStep, type Step } from "./step.js";
@@ -47,7 +47,13 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
   const scans = compiler.scans.toSorted(
     (a, b) => Number(identityOf(a) > identityOf(b)) - Number(identityOf(a) < identityOf(b)),
   );
-  return { root, labels: root.translation.schema.map((field) => field.name), scans, hasEffects: compiler.hasEffects, explanation: compiler.explanation };
+  return {
+    root,
+    labels: root.translation.schema.map((field) => field.name),
+    scans,
+    hasEffects: compiler.hasEffects,
+    explanation: compiler.explanation,
+  };
 }
 
 /** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */

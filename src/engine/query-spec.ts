@@ -38,7 +38,11 @@ export interface SinkSpec extends Pick<SinkRequest, "format" | "options" | "base
 const SINK_MODES = { append: "append", update: "upsert", complete: "overwrite" } as const;
 const MAX_FOLDER_NAME_BYTES = 255;
 
-export async function createSink(spec: Pick<QuerySpec, "sink" | "plan" | "outputMode">, environment: Environment, preview: boolean): Promise<Sink> {
+export async function createSink(
+  spec: Pick<QuerySpec, "sink" | "plan" | "outputMode">,
+  environment: Environment,
+  preview: boolean,
+): Promise<Sink> {
   const { provider, format, ...request } = spec.sink;
   const provide = provider ?? (await sinkProvider(format));
   return provide({

@@ -1,9 +1,9 @@
+import type { DuckDBValue } from "@duckdb/node-api";
 import type { Connection } from "../sql/database.js";
 import { type TextRow, textRows } from "../sql/display.js";
-import type { DuckDBValue } from "@duckdb/node-api";
 import { selectJsonLines } from "../sql/json-lines.js";
-import type { Schema } from "../sql/types.js";
 import type { Relation } from "../sql/relation.js";
+import type { Schema } from "../sql/types.js";
 import { newTableName, readPages } from "../sql/values/tables.js";
 import { type Row, rowToJs } from "../sql/values/to-js.js";
 import { refuseAnyBad } from "./bad-records.js";
@@ -67,7 +67,8 @@ export async function* readRows(plan: Plan, environment: Environment, signal: Ab
 /** A batch query's rows as JSON text, many lines at a time. */
 export async function* readJsonLines(plan: Plan, environment: Environment, signal: AbortSignal): AsyncIterable<string> {
   const select = (rows: Relation): string => selectJsonLines(rows, environment.dialect.timeZone);
-  for await (const { page } of readPaged(plan, environment, signal, select)) yield page.map(([line]) => `${line}\n`).join("");
+  for await (const { page } of readPaged(plan, environment, signal, select))
+    yield page.map(([line]) => `${line}\n`).join("");
 }
 
 async function* readPaged(

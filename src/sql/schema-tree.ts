@@ -1,7 +1,12 @@
 import type { DataType, Schema } from "./types.js";
 
 /** The names that Spark's tree has for some types. */
-const NAMES: Partial<Record<DataType["kind"], string>> = { tinyint: "byte", smallint: "short", int: "integer", bigint: "long" };
+const NAMES: Partial<Record<DataType["kind"], string>> = {
+  tinyint: "byte",
+  smallint: "short",
+  int: "integer",
+  bigint: "long",
+};
 
 /** A schema as Spark's `printSchema` draws it. Every column may be NULL here. */
 export function formatSchemaTree(schema: Schema): string {
@@ -15,7 +20,11 @@ function branch(name: string, type: DataType, nullability: string | undefined, s
     case "array":
       return [line, ...branch("element", type.element, "containsNull", next)];
     case "map":
-      return [line, ...branch("key", type.key, undefined, next), ...branch("value", type.value, "valueContainsNull", next)];
+      return [
+        line,
+        ...branch("key", type.key, undefined, next),
+        ...branch("value", type.value, "valueContainsNull", next),
+      ];
     case "struct":
       return [line, ...type.fields.flatMap((field) => branch(field.name, field.type, "nullable", next))];
     default:

@@ -35,7 +35,13 @@ export function registerFunction(database: Database, scalar: ScalarFunction): Us
         const rows = input.getRows();
         const types: DataType[] = JSON.parse(signatures[Number(rows[0]?.[0])] ?? "[]");
         for (const [index, row] of rows.entries()) {
-          output.setItem(index, callOn(types.map((type, place) => toJs(row[place + 1] ?? null, type)), scalar));
+          output.setItem(
+            index,
+            callOn(
+              types.map((type, place) => toJs(row[place + 1] ?? null, type)),
+              scalar,
+            ),
+          );
         }
         output.flush();
       },

@@ -45,6 +45,8 @@ export interface Sink {
   schema(signal: AbortSignal): Promise<Schema | undefined>;
   /** Matches the query's columns to the table's, once a run. Refuses a query that cannot fit. */
   bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
+  /** Adds nullable columns for fields that the source met, if the options allow it. `schema` then has them. */
+  addColumns?(fields: Schema, signal: AbortSignal): Promise<void>;
   /** Tests each link to the table in turn, changing no data. Yields a line for each good one, and throws at a broken one. */
   check?(signal: AbortSignal): AsyncIterable<string>;
   /**

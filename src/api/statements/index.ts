@@ -50,9 +50,14 @@ export async function runStatement(
 
 async function run(context: SessionContext, statement: Statement, whole: QueryText): Promise<Outcome> {
   const query = "start" in statement ? { ...whole, start: statement.start } : whole;
-  const table = (ddl: string, rows: readonly unknown[]): Outcome => ({ plan: rowsPlan(context, rows, parseSchema(ddl)) });
+  const table = (ddl: string, rows: readonly unknown[]): Outcome => ({
+    plan: rowsPlan(context, rows, parseSchema(ddl)),
+  });
   const describe = (schema: Schema): Outcome =>
-    table("col_name STRING, data_type STRING, comment STRING", schema.map(({ name, type }) => [name, simpleString(type), null]));
+    table(
+      "col_name STRING, data_type STRING, comment STRING",
+      schema.map(({ name, type }) => [name, simpleString(type), null]),
+    );
 
   switch (statement.kind) {
     case "query":
@@ -72,8 +77,12 @@ async function run(context: SessionContext, statement: Statement, whole: QueryTe
     case "show":
       return table(...(await show(context, statement)));
     case "set":
-      if (statement.key !== undefined && statement.value !== undefined) context.config.set(statement.key, statement.value, context.log);
-      return { ...table("key STRING, value STRING", context.config.shown(statement.key)), isEcho: statement.value !== undefined };
+      if (statement.key !== undefined && statement.value !== undefined)
+        context.config.set(statement.key, statement.value, context.log);
+      return {
+        ...table("key STRING, value STRING", context.config.shown(statement.key)),
+        isEcho: statement.value !== undefined,
+      };
     case "reset":
       context.config.reset(statement.key);
       return {};

@@ -34,7 +34,13 @@ export async function insert(context: SessionContext, statement: Insert, query: 
   const named: Plan =
     names === undefined
       ? plan
-      : { kind: "sql", text: "SELECT * FROM source", edit: { kind: "toDF", names }, streaming: false, resolve: async () => plan };
+      : {
+          kind: "sql",
+          text: "SELECT * FROM source",
+          edit: { kind: "toDF", names },
+          streaming: false,
+          resolve: async () => plan,
+        };
   return writeBatch(context, named, sinkOf(target), statement.overwrite ? "overwrite" : "append");
 }
 
@@ -50,16 +56,26 @@ export function writableSchema(context: SessionContext, target: ScanPlan): Promi
     // The write itself says what there is to say about the options.
     const sink = await createSink(spec, { ...environment, log: silentLogger }, true);
     const { signal } = context;
-    const retry = { clock: systemClock, signal, maxRetries: sink.policy.maxRetries ?? BATCH_RETRIES, onRetry: logRetry(context.log) };
+    const retry = {
+      clock: systemClock,
+      signal,
+      maxRetries: sink.policy.maxRetries ?? BATCH_RETRIES,
+      onRetry: logRetry(context.log),
+    };
     return retryPassing(() => sink.schema(signal), retry).finally(() => sink.close());
   });
 }
 
-async function targetColumns(context: SessionContext, target: ScanPlan, statement: Insert): Promise<readonly string[] | undefined> {
+async function targetColumns(
+  context: SessionContext,
+  target: ScanPlan,
+  statement: Insert,
+): Promise<readonly string[] | undefined> {
   const all = (await writableSchema(context, target))?.map((field) => field.name);
   if (typeof statement.columns !== "object") return all;
   // Left to the sink, an unknown name would be a field that is reported and not loaded.
-  const isKnown = (name: string): boolean => name.startsWith("__") || (all?.some((each) => each.toLowerCase() === name.toLowerCase()) ?? true);
+  const isKnown = (name: string): boolean =>
+    name.startsWith("__") || (all?.some((each) => each.toLowerCase() === name.toLowerCase()) ?? true);
   const unknown = statement.columns.find((name) => !isKnown(name));
   if (unknown === undefined) return statement.columns;
   throw refusal(`${statement.name.join(".")} takes no column "${unknown}".`, suggest(unknown, all ?? []));

@@ -35,7 +35,10 @@ export async function use(_context: SessionContext, name: readonly string[]): Pr
 }
 
 export function functionNames(context: SessionContext): string[] {
-  const builtIn = [CORE_FUNCTIONS, ...Object.entries(FAMILIES).flatMap(([name, family]) => (name === "Not supported" ? [] : [family]))].flatMap((family) => family.flatMap(({ names }) => names));
+  const builtIn = [
+    CORE_FUNCTIONS,
+    ...Object.entries(FAMILIES).flatMap(([name, family]) => (name === "Not supported" ? [] : [family])),
+  ].flatMap((family) => family.flatMap(({ names }) => names));
   return [...new Set([...builtIn, ...context.functions.keys()])];
 }
 
@@ -46,7 +49,8 @@ function matches(name: string, pattern: string | undefined): boolean {
     const last = pieces.pop();
     if (last === undefined || !text.startsWith(first)) return text === first;
     let from = first.length;
-    for (const piece of pieces) from = text.includes(piece, from) ? text.indexOf(piece, from) + piece.length : Number.NaN;
+    for (const piece of pieces)
+      from = text.includes(piece, from) ? text.indexOf(piece, from) + piece.length : Number.NaN;
     return text.endsWith(last) && from + last.length <= text.length;
   });
 }

@@ -23,7 +23,18 @@ export interface Pipeline {
   locate(error: unknown): unknown;
 }
 
-const KEYS = ["name", "checkpointLocation", "trigger", "source", "transform", "sql", "outputMode", "sink", "deadLetters", "conf"];
+const KEYS = [
+  "name",
+  "checkpointLocation",
+  "trigger",
+  "source",
+  "transform",
+  "sql",
+  "outputMode",
+  "sink",
+  "deadLetters",
+  "conf",
+];
 const MAX_FILE_BYTES = 1024 ** 2;
 
 /** `conf` comes from the command line, and wins over the file's. */

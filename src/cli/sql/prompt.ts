@@ -82,7 +82,11 @@ function onOneLine(statement: string): string {
   return pieces.join("");
 }
 
-async function runAll(context: SessionContext, statements: readonly ScriptStatement[], output: SqlFlags["output"]): Promise<void> {
+async function runAll(
+  context: SessionContext,
+  statements: readonly ScriptStatement[],
+  output: SqlFlags["output"],
+): Promise<void> {
   try {
     for (const { text } of statements) await runAndPrint(context, text, output);
   } catch (error) {

@@ -11,7 +11,8 @@ const MAX_SCRIPT_BYTES = 16 * 1024 ** 2;
 
 export async function runShell({ execute, file, conf, output }: SqlFlags): Promise<void> {
   let script = execute ?? (file === undefined ? undefined : await readText(file, "SQL file", MAX_SCRIPT_BYTES));
-  if (script === undefined && !process.stdin.isTTY) script = await readTextFrom(process.stdin, "The standard input", MAX_SCRIPT_BYTES);
+  if (script === undefined && !process.stdin.isTTY)
+    script = await readTextFrom(process.stdin, "The standard input", MAX_SCRIPT_BYTES);
   const context = await SessionContext.open(conf ?? {});
   try {
     if (script === undefined) await (await import("./prompt.js")).runPrompt(context, output);
@@ -22,7 +23,12 @@ export async function runShell({ execute, file, conf, output }: SqlFlags): Promi
 }
 
 /** Stops at the first statement that fails. */
-async function runScript(context: SessionContext, script: string, file: string | undefined, output: SqlFlags["output"]): Promise<void> {
+async function runScript(
+  context: SessionContext,
+  script: string,
+  file: string | undefined,
+  output: SqlFlags["output"],
+): Promise<void> {
   const stop = stopSignal(() => context.log);
   stop.addEventListener("abort", () => void context.close());
   let statements: ScriptStatement[];

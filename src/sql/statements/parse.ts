@@ -182,7 +182,8 @@ function set(cursor: Cursor): Statement {
 
 function show(cursor: Cursor): Statement {
   const [word, what] = Object.entries(SHOWN).find(([key]) => key === cursor.next?.key) ?? [];
-  if (word === undefined || what === undefined) throw cursor.expected("CATALOGS, DATABASES, TABLES, VIEWS or FUNCTIONS");
+  if (word === undefined || what === undefined)
+    throw cursor.expected("CATALOGS, DATABASES, TABLES, VIEWS or FUNCTIONS");
   cursor.expect(word);
   const within = cursor.accept("IN") || cursor.accept("FROM") ? cursor.name("a name") : undefined;
   const hasPattern = cursor.accept("LIKE") || cursor.next?.kind === "string";
