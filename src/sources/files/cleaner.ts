@@ -31,8 +31,8 @@ export class Cleaner {
   private readonly breather = new Breather();
   /** Files that were read to their end, and the time from which each may go. */
   private readonly candidates = new Map<string, { slice: number; dueMs: number }>();
-  /** The slice of each cleaned name's entry. Its format follows the version of the offset. */
-  private readonly journal = new Map<string, number>();
+  /** Which entry each cleaned name had. Its format follows the version of the offset. */
+  private readonly journal = new Map<string, string>();
   private delivered = -1;
 
   constructor(
@@ -45,11 +45,11 @@ export class Cleaner {
 
   /** Finishes or undoes what a crash left half done. Comes before the first listing. */
   async recover(): Promise<void> {
-    const journal = new Map<string, number>(readJournal(join(this.settings.directory, JOURNAL)));
+    const journal = new Map(readJournal(join(this.settings.directory, JOURNAL)));
     for (const [name, entry] of [...this.ledger.entries()]) {
       const isClaimed = statIfThere(this.claimPath(name)) !== undefined;
-      if (journal.get(name) === entry.slice) {
-        this.journal.set(name, entry.slice);
+      if (journal.get(name) === markOf(entry)) {
+        this.journal.set(name, markOf(entry));
         if (isClaimed) await this.dispose(name);
         else this.onCleaned(name);
       } else {
@@ -79,16 +79,16 @@ export class Cleaner {
   }
 
   async clean(): Promise<void> {
-    const claimed: [string, number][] = [];
+    const claimed: string[] = [];
     for (const [name, { slice, dueMs }] of this.candidates) {
       if (slice > this.delivered || dueMs > Date.now()) continue;
       this.candidates.delete(name);
-      if (this.claim(name, slice)) claimed.push([name, slice]);
+      if (this.claim(name, slice)) claimed.push(name);
       if (this.breather.due) await this.breather.breathe();
     }
     if (claimed.length === 0) return;
     await this.writeJournal(claimed);
-    for (const [name] of claimed) {
+    for (const name of claimed) {
       await this.dispose(name);
       if (this.breather.due) await this.breather.breathe();
     }
@@ -114,12 +114,12 @@ export class Cleaner {
     return isSameFile(entry, stampOf(stats)) && looksUnchanged(entry, stampOf(stats));
   }
 
-  private async writeJournal(claimed: readonly [string, number][]): Promise<void> {
-    for (const [name, slice] of this.journal)
-      if (this.ledger.getRecorded(name)?.slice !== slice) this.journal.delete(name);
-    for (const [name, slice] of claimed) this.journal.set(name, slice);
+  private async writeJournal(claimed: readonly string[]): Promise<void> {
+    for (const [name, mark] of this.journal)
+      if (markOf(this.ledger.getRecorded(name)) !== mark) this.journal.delete(name);
+    for (const name of claimed) this.journal.set(name, markOf(this.ledger.get(name)));
     // If a power cut undid a claim but kept the journal, the file would be loaded again.
-    for (const folder of new Set(claimed.map(([name]) => folderOf(name)))) {
+    for (const folder of new Set(claimed.map(folderOf))) {
       await syncDirectory(join(this.settings.root, folder)).catch(() => {});
     }
     const path = join(this.settings.directory, JOURNAL);
@@ -140,7 +140,7 @@ export class Cleaner {
         return;
       }
     } catch (error) {
-      this.retryLater(name, this.journal.get(name) as number, error);
+      this.retryLater(name, (this.ledger.get(name) as Entry).slice, error);
     }
     this.journal.delete(name);
     await this.writeJournal([]);
@@ -168,7 +168,11 @@ export class Cleaner {
   }
 }
 
-function readJournal(path: string): [string, number][] {
+function markOf(entry: Entry | undefined): string {
+  return `${entry?.slice}:${entry?.inode}`;
+}
+
+function readJournal(path: string): [string, string][] {
   return statIfThere(path) === undefined ? [] : JSON.parse(readFileSync(path, "utf8"));
 }
 

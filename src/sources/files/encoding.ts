@@ -42,7 +42,7 @@ export class Decoder {
     found: string | undefined,
     private readonly tell: (topic: string, message: string) => void,
   ) {
-    this.encoding = found?.startsWith("utf-") ? found : (given ?? found);
+    this.encoding = given ?? found;
   }
 
   /** Looks at the first bytes, and returns the length of their byte-order mark. */

@@ -31,7 +31,7 @@ export const fileSource: SourceProvider = async (request): Promise<SourceDefinit
   return {
     schema: variants.first.schema,
     description: `${format} files in ${path}`,
-    identity: `files in ${path}`,
+    identity: `${format} files in ${path}`,
     async open(context) {
       const source = new FileSource({ selection, options, variants, archive, streaming, timeZone, log }, context);
       await source.recover();

@@ -9,8 +9,8 @@ import { isMissing, looksUnchanged, type Stamp, stampOf, statIfThere } from "./s
 
 /** So few entries are simply looked at on every poll. */
 const FEW_ENTRIES = 32;
-/** A `stat` takes about 5 µs, so this pause for each one keeps polling near 0.2% of a core. */
-const PAUSE_PER_STAT_MS = 2.5;
+/** Looking at a file takes about 10 µs, so this pause for each one keeps polling near 0.2% of a core. */
+const PAUSE_PER_STAT_MS = 5;
 /** Reading names is cheaper, and happens only in a folder that has changed. */
 const PAUSE_PER_NAME_MS = 0.05;
 /** A folder can change twice within one tick of its clock, which on FAT is two seconds. */
@@ -71,7 +71,12 @@ export class Listing {
       await nextTurn();
     }
     if (isDue(this.sweptAt, this.files.size + this.folders.size)) await this.sweep();
-    else await this.catchUp();
+    else
+      await this.catchUp().catch((error: unknown) => {
+        // Events may have been lost with it.
+        this.sweptAt = Number.NEGATIVE_INFINITY;
+        throw error;
+      });
   }
 
   /** The names of the files that came, changed or went since the call before. */

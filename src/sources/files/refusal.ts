@@ -10,6 +10,13 @@ export function damaged(path: string, reason: string): FileRefusal {
   });
 }
 
+export function stillWritten(path: string): MillraceError {
+  return new MillraceError("FILE_BEING_WRITTEN", {
+    problem: `${path} is still being written.`,
+    remedy: "Read it when it is whole, or read it as a stream.",
+  });
+}
+
 /** Gives a failed call on the source's files its cause and remedy. Any other error is left as it is. */
 export function explained(error: unknown, place: string): unknown {
   if (!(error instanceof Error && "syscall" in error)) return error;

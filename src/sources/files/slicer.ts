@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { isDiskFull } from "../../common/durable.js";
-import { MillraceError } from "../../common/errors.js";
+
 import { formatDuration } from "../../common/units.js";
 import type { Records } from "../../formats/records.js";
 import type { SourceContext } from "../source.js";
@@ -12,7 +12,7 @@ import { constantsOf, METADATA_FIELD } from "./partitions.js";
 import type { FilePlan } from "./plan.js";
 import { type FileQueue, restingSince, type Waiting } from "./queue.js";
 import type { Cursor, Reader, Reporter, Rest, Stop } from "./reader.js";
-import { explained, FileRefusal } from "./refusal.js";
+import { explained, FileRefusal, stillWritten } from "./refusal.js";
 import { isSameFile, looksUnchanged } from "./stamp.js";
 import type { Variant } from "./variants.js";
 
@@ -228,6 +228,7 @@ export class Slicer {
       this.hold(waiting, "settled");
       return undefined;
     }
+    if (!plan.streaming) throw stillWritten(file.path);
     const outcome = plan.options.allowOverwrites
       ? "It is loaded again from its start."
       : "It is not loaded again. To load it, give it a new name or set allowOverwrites to true.";
@@ -258,10 +259,7 @@ export class Slicer {
       );
       queue.remove(waiting.name);
     } else {
-      throw new MillraceError("FILE_BEING_WRITTEN", {
-        problem: `${path} is still being written.`,
-        remedy: "Read it when it is whole, or read it as a stream.",
-      });
+      throw stillWritten(path);
     }
   }
 

@@ -1,6 +1,7 @@
 import type { RawRecord } from "../../common/bad-record.js";
 import { MillraceError } from "../../common/errors.js";
 import type { Records } from "../../formats/records.js";
+import { Breather } from "../files/breather.js";
 import type { Backlog, Slice, Source, SourceContext } from "../source.js";
 import { RequestBuffer } from "./buffer.js";
 import type { BodyBatch } from "./formats.js";
@@ -12,7 +13,9 @@ type PushOffset = { readonly buffer: string; readonly request: number };
 type PushPlan = Omit<ServerParts, "buffer" | "count">;
 
 /** Bodies in memory at once while a slice is made. */
-const READ_BYTES = 1024 ** 2;
+const READ_BYTES = 256 * 1024;
+/** Each is traced in memory until its batch is staged. */
+const MAX_REQUESTS_PER_SLICE = 20_000;
 
 export class PushSource implements Source<PushOffset> {
   private buffer!: RequestBuffer;
@@ -105,16 +108,19 @@ export class PushSource implements Source<PushOffset> {
     maxBytes: number,
   ): Promise<{ request: number; bytes: number; nextMs?: number }> {
     const { lastId } = this.buffer;
+    const breather = new Breather();
     let request = after;
     let bytes = 0;
     while (request < lastId) {
       const stored = this.buffer.after(request, Math.min(READ_BYTES, maxBytes - bytes));
       if (stored.length === 0) break;
       for (const { id, receivedMs, format: own, body } of stored) {
-        if (own !== format || bytes >= maxBytes) return { request, bytes, nextMs: receivedMs };
+        if (own !== format || bytes >= maxBytes || id - after > MAX_REQUESTS_PER_SLICE)
+          return { request, bytes, nextMs: receivedMs };
         await batch.add({ bytes: body, request: String(id) });
         request = id;
         bytes += body.length;
+        if (breather.due) await breather.breathe();
       }
     }
     return { request, bytes };

@@ -160,6 +160,15 @@ describe("files that change", () => {
     expect([harness.rows, harness.counters]).toEqual([first, { replacedFiles: 1 }]);
   });
 
+  test("a batch read fails when its file is rewritten", async () => {
+    const { harness, put } = inbox({}, { streaming: false });
+    put("a.csv", csvRows(1000, 100));
+    harness.maxBytes = 300;
+    await harness.record(await (await harness.start()).nextRecords());
+    put("a.csv", csvRows(2000, 100));
+    await expect(harness.drain()).rejects.toMatchObject({ code: "FILE_BEING_WRITTEN" });
+  });
+
   test("a file that is removed between slices is finished", async () => {
     const { harness, put, path, warnings } = inbox();
     put("a.csv", csvRows(0, 100));
