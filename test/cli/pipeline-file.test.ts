@@ -27,7 +27,7 @@ function save(content) {
 }
 
 const specOf = async (file) => (await loadPipeline(file)).specIn(undefined);
-const sinkOptions = async (yaml) => (await specOf(save(TEXT.replace("numRows: 5", yaml)))).sink.options;
+const sinkOptions = async (yaml) => (await specOf(save(TEXT.replace("numRows: 5", () => yaml)))).sink.options;
 
 test.each([
   ["UTF-8", Buffer.from(TEXT)],

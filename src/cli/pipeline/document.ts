@@ -31,7 +31,8 @@ export function parseEntries(text: string, file: string, environment: NodeJS.Pro
   const document = parseDocument(marked, { lineCounter: lines, prettyErrors: false, schema: "failsafe" });
   const [error] = document.errors;
   if (error !== undefined) {
-    const problem = `This is not valid YAML: ${error.message.replace(/[:.]?\s*(["'].*)?$/s, "")}.`;
+    // Its message may quote the text too.
+    const problem = `This is not valid YAML (${error.code.toLowerCase().replaceAll("_", " ")}).`;
     const remedy = "Indent with spaces, give each key once, and put values with special characters in single quotes.";
     throw mistakeAt(file, lines.linePos(error.pos[0]).line, problem, remedy);
   }
