@@ -23,6 +23,7 @@ export function textSyntax({ wholetext, lineSep }: TextOptions): Syntax {
   };
   return {
     layout: () => ({ layout: LAYOUT, length: 0 }),
+    hasOwnLineEnd: wholetext || lineSep !== undefined,
     messageLayout: LAYOUT,
     form: (_, columns) => ({
       suits: () => true,

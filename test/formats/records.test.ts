@@ -81,6 +81,12 @@ test.each([
   expect((await sifted.locate([4])).map(shown)).toEqual([`:6 ${values[6]}`]);
 });
 
+test("csv messages may have a header and a line end of their own", async () => {
+  const { format, builder } = await open("csv", "id INT, name STRING", { header: true, lineSep: "~" });
+  await builder.addMessages([{ bytes: Buffer.from("name,id~a,1~") }, { bytes: Buffer.from("id,name~2,b") }], kafka);
+  expect((await contentOf(await builder.finish(), format.schema)).rows.join(" ")).toBe("1,a 2,b");
+});
+
 test("dead letters are read again under their file's header and constants", async () => {
   const settings = { extra: "part INT", constants: { part: 7 } };
   const { sifted } = await read("csv", "id INT, day DATE", "day;id\n03/04/2025;1\nnever;2\n", {}, settings);
@@ -157,4 +163,16 @@ test.each([
   const { format } = await open(name, "id INT, name STRING");
   const { layout, position } = format.layout({ name: "f", bytes: Buffer.alloc(0), final: true });
   expect(format.looksCut(Buffer.from(tail), layout, position)).toBe(isCut);
+});
+
+test("quotes and separators inside values mislead no thread of DuckDB in a large file", async () => {
+  const values = ['",', ',"', '","', "x".repeat(200)];
+  const lines = values.flatMap((a) =>
+    values.map((b) => `${[a, b].map((cell) => `"${cell.replaceAll('"', '""')}"`)}\n`),
+  );
+  const { format, builder } = await open("csv", "a STRING, b STRING");
+  await addFile(format, builder, lines.join("").repeat(10_000));
+  const sql = await (await builder.finish()).select(duckdb.connection);
+  const counts = await duckdb.connection.rows(`SELECT count(*) AS n FROM (${sql}) GROUP BY a, b`);
+  expect(counts).toEqual(lines.map(() => ({ n: 10_000n })));
 });

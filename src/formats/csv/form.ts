@@ -1,20 +1,13 @@
 import type { Fault } from "../../common/bad-record.js";
 import { formatCount } from "../../common/units.js";
-import { quotePath, quoteText } from "../../sql/quote.js";
+import { quoteText } from "../../sql/quote.js";
 import { duckdbType, type Field, type Schema } from "../../sql/types.js";
 import { BYTE_ORDER_MARK, type ByteText, fromByteText, toByteText } from "../byte-text.js";
 import type { Layout } from "../format.js";
 import type { CsvOptions } from "../options.js";
 import { fromJson } from "../spool/extras.js";
 import { PlainPattern } from "../spool/plain-pattern.js";
-import {
-  bufferBytes,
-  type Scanner,
-  type SpoolFacts,
-  type SpoolForm,
-  type SpoolSql,
-  type Step,
-} from "../spool/syntax.js";
+import type { Scanner, SpoolFacts, SpoolForm, SpoolSql, Step } from "../spool/syntax.js";
 import { NEEDS_LOCALE, POINT_OR_THOUSAND } from "../values/numerals.js";
 import type { Reading } from "../values/reading.js";
 import type { Binding } from "./binding.js";
@@ -136,7 +129,7 @@ export class CsvForm implements SpoolForm {
     };
   }
 
-  read({ path, longestRow, extraType }: SpoolFacts): SpoolSql {
+  read({ files, bufferBytes, extraType }: SpoolFacts): SpoolSql {
     const { sep, eol, nullWord, quotedNulls } = this.dialect;
     const types = Array.from({ length: this.hasLongLines ? this.fullWidth + 2 : this.width }, () => "VARCHAR");
     for (const { place, column } of this.slots) if (place < types.length) types[place] = column.carrier();
@@ -144,13 +137,12 @@ export class CsvForm implements SpoolForm {
       place < types.length ? `f${place}` : `CAST(NULL AS ${type})`;
     const nullWords = [...new Set(["", fromByteText(nullWord)])].map(quoteText).join(", ");
     return {
-      // DuckDB's threads each guess where a record starts, which only a line break inside quotes can make wrong.
-      from: `read_csv(${quotePath(path)}, auto_detect = false, header = false, hive_partitioning = false,
+      // One thread and one buffer for each file: inside a file, DuckDB guesses where records start, and can be wrong.
+      from: `read_csv(${files}, auto_detect = false, header = false, hive_partitioning = false,
         columns = {${types.map((type, place) => `f${place}: '${type}'`).join(", ")}},
         delim = ${quoteText(fromByteText(sep))}, new_line = '${JSON.stringify(eol).slice(1, -1)}', quote = '"', escape = '"',
         nullstr = [${nullWords}], allow_quoted_nulls = ${quotedNulls}, null_padding = ${this.hasLongLines},
-        parallel = ${!this.reading.habits.has("line-breaks")},
-        max_line_size = ${bufferBytes(longestRow)}, buffer_size = ${2 * bufferBytes(longestRow)})`,
+        parallel = false, max_line_size = ${bufferBytes}, buffer_size = ${bufferBytes})`,
       values: this.slots.map(({ place, column, field: { type } }) =>
         place < types.length ? column.convert(`f${place}`) : field(place, duckdbType(type)),
       ),

@@ -63,6 +63,7 @@ export function csvSyntax(schema: Schema, options: CsvOptions, settings: Reading
       noteGuesses(head, name, options, notes);
       return hasCommas(text, final, head) ? { ...head, layout: { ...head.layout, commas: true } } : head;
     },
+    hasOwnLineEnd: options.lineSep !== undefined && options.lineSep !== "\n",
     messageLayout: options.header ? undefined : { version: LAYOUT_VERSION, sep: ",", eol: "\n" },
     form: (layout, columns) => new CsvForm(fileOf(layout), fileOf, schema, columns, options, new Reading(settings)),
   };

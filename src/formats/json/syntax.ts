@@ -1,10 +1,9 @@
-import { quoteName, quotePath, quoteText } from "../../sql/quote.js";
+import { quoteName, quoteText } from "../../sql/quote.js";
 import type { Schema } from "../../sql/types.js";
 import { type ByteText, lineEnd, matchEnd } from "../byte-text.js";
 import type { JsonOptions } from "../options.js";
 import { PlainPattern } from "../spool/plain-pattern.js";
 import {
-  bufferBytes,
   LAYOUT_VERSION,
   type Scanner,
   type SpoolFacts,
@@ -129,14 +128,14 @@ export function jsonLine(row: ByteText, part: number, extra: ByteText | undefine
 }
 
 export function readJsonLines(
-  { path, longestRow, extraType }: SpoolFacts,
+  { files, bufferBytes, extraType }: SpoolFacts,
   carriers: readonly (readonly [key: string, type: string])[],
 ): Omit<SpoolSql, "values"> {
   const all = [...carriers, [PART_KEY, "INTEGER"], [EXTRA_KEY, extraType]] as const;
   const columns = all.map(([key, type]) => `${quoteText(key)}: ${quoteText(type)}`).join(", ");
   return {
-    from: `read_json(${quotePath(path)}, format = 'newline_delimited', records = true, columns = {${columns}},
-      maximum_object_size = ${bufferBytes(longestRow)}, hive_partitioning = false)`,
+    from: `read_json(${files}, format = 'newline_delimited', records = true, columns = {${columns}},
+      maximum_object_size = ${bufferBytes}, hive_partitioning = false)`,
     part: quoteName(PART_KEY),
     extra: quoteName(EXTRA_KEY),
   };

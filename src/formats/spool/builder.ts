@@ -171,7 +171,8 @@ export class SpoolBuilder implements RecordsBuilder {
     const extra =
       message.extras === undefined || extras.fields.length === 0 ? undefined : extras.encode(message.extras);
     if (extra !== undefined) this.spools.hasExtras = true;
-    const stretch = { start: start + head, end, final: true, scanner, part: 0, extra, isMessage: true };
+    const seen = this.decoding.syntax.hasOwnLineEnd ? end - 1 : end;
+    const stretch = { start: start + head, end: seen, final: true, scanner, part: 0, extra, messageEnd: end - 1 };
     const before = window.records;
     window.within = undefined;
     if (message.fault === undefined) window.walk(stretch);

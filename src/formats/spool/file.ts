@@ -13,8 +13,8 @@ export interface Extent {
 /** A scratch file, made on first use. A write is short and only reaches the page cache, so it is done at once. */
 export class ScratchFile {
   readonly path: string;
+  size = 0;
   private descriptor: number | undefined;
-  private size = 0;
 
   constructor(directory: string) {
     this.path = join(directory, `${randomUUID()}.spool`);

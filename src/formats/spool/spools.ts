@@ -1,6 +1,6 @@
 import { type BadRecord, describeFault, describeOrigin } from "../../common/bad-record.js";
 import { MillraceError } from "../../common/errors.js";
-import { quoteName } from "../../sql/quote.js";
+import { quoteName, quotePath } from "../../sql/quote.js";
 import { RECORD_COLUMN } from "../../sql/relation.js";
 import { duckdbType, type Field, type Schema } from "../../sql/types.js";
 import type { ByteText } from "../byte-text.js";
@@ -29,15 +29,15 @@ export interface Decoding {
 
 interface Spool {
   readonly form: SpoolForm;
-  readonly file: ScratchFile;
+  readonly files: ScratchFile[];
   /** The number of its first record. */
   readonly first: number;
-  rows: number;
-  longestRow: number;
 }
 
 /** Each is a scan for DuckDB. Files in yet other layouts join the last one, by way of JavaScript. */
 const MAX_SPOOLS = 8;
+/** A spool is cut into files of about this size, which DuckDB's threads share among them. */
+const FILE_BYTES = 2 * 1024 ** 2;
 
 /** The scratch files of one `Records`, and the SQL that reads them. */
 export class Spools {
@@ -75,13 +75,7 @@ export class Spools {
     let spool = this.spools.at(-1);
     if (spool === undefined || (!spool.form.suits(layout) && this.spools.length < MAX_SPOOLS)) {
       const form = this.decoding.syntax.form(layout, this.columns);
-      spool = {
-        form,
-        file: new ScratchFile(this.request.scratchDirectory),
-        first: this.index.count,
-        rows: 0,
-        longestRow: 0,
-      };
+      spool = { form, files: [], first: this.index.count };
       this.spools.push(spool);
     }
     return spool.form.scanner(layout);
@@ -97,10 +91,8 @@ export class Spools {
     const spool = this.spools.at(-1);
     if (spool === undefined || window.ranges.length === 0) return;
     const [input, output] = [window.bytes.subarray(0, length), window.output(length)];
-    const spooled = spool.file.append(output ?? input);
+    const spooled = this.openFile(spool).append(output ?? input);
     this.index.add(window, output === undefined ? spooled : this.input.append(input), tracer);
-    spool.rows += window.ranges.length / 2;
-    spool.longestRow = Math.max(spool.longestRow, window.longestRow);
   }
 
   finish(bytes: number): Records {
@@ -120,8 +112,17 @@ export class Spools {
     await Promise.all(this.files().map((file) => file.remove()));
   }
 
+  private openFile({ files }: Spool): ScratchFile {
+    const last = files.at(-1);
+    if (last !== undefined && last.size < FILE_BYTES) return last;
+    last?.close();
+    const file = new ScratchFile(this.request.scratchDirectory);
+    files.push(file);
+    return file;
+  }
+
   private files(): ScratchFile[] {
-    return [this.input, ...this.spools.map((spool) => spool.file)];
+    return [this.input, ...this.spools.flatMap((spool) => spool.files)];
   }
 
   private setAside(record: BadRecord): void {
@@ -153,9 +154,13 @@ export class Spools {
       return `SELECT ${[...columns, ...(traced ? [`${record} AS ${RECORD_COLUMN}`] : [])].join(", ") || "NULL AS __nothing"}`;
     };
     const scans = this.spools
-      .filter((spool) => spool.rows > 0)
-      .map(({ form, file, first, longestRow }) => {
-        const { from, values, part, extra } = form.read({ path: file.path, longestRow, extraType: this.extras.type });
+      .filter((spool) => spool.files.length > 0)
+      .map(({ form, files, first }) => {
+        const { from, values, part, extra } = form.read({
+          files: `[${files.map((file) => quotePath(file.path)).join(", ")}]`,
+          bufferBytes: Math.max(...files.map((file) => file.size)) + 1024,
+          extraType: this.extras.type,
+        });
         const extras = this.extras.values(part, this.hasExtras ? extra : undefined);
         return `${select([...values, ...extras], `row_number() OVER () + ${first - 1}`)} FROM ${from}`;
       });

@@ -13,6 +13,8 @@ export interface Syntax {
   layout(head: ByteText, final: boolean, name: string): { layout: Layout; length: number } | undefined;
   /** Undefined where each message has a head of its own. */
   readonly messageLayout: Layout | undefined;
+  /** A line feed ends no record, and would be part of one. */
+  readonly hasOwnLineEnd?: boolean;
   /** A spool's form, chosen so that records of this layout can be plain. */
   form(layout: Layout, columns: Schema): SpoolForm;
 }
@@ -28,8 +30,10 @@ export interface SpoolForm {
 }
 
 export interface SpoolFacts {
-  readonly path: string;
-  readonly longestRow: number;
+  /** A list of its files, as SQL. */
+  readonly files: string;
+  /** More than any of them holds. */
+  readonly bufferBytes: number;
   /** The DuckDB type of the rows' `extra`. */
   readonly extraType: string;
 }
@@ -69,9 +73,4 @@ export interface Step {
   readonly broken?: boolean;
   /** What the next step is inside of. */
   readonly within?: string;
-}
-
-/** DuckDB's readers hold a few buffers for each thread, and a row must fit in one. */
-export function bufferBytes(longestRow: number): number {
-  return Math.max(2 * 1024 ** 2, longestRow + 1024);
 }

@@ -12,8 +12,8 @@ export interface Stretch {
   readonly scanner: Scanner;
   readonly part: number;
   readonly extra?: ByteText;
-  /** Once its syntax breaks, nothing in the rest of a message is trusted. */
-  readonly isMessage?: boolean;
+  /** Once its syntax breaks, nothing up to here is trusted. */
+  readonly messageEnd?: number;
 }
 
 export interface Rejected {
@@ -44,7 +44,6 @@ export class Window {
   /** Start and end of each good record. A plain one's end is given after its line end, and negative. */
   readonly ranges: number[] = [];
   readonly rejected: Rejected[] = [];
-  longestRow = 0;
   /** Line breaks in what was taken. */
   lineBreaks = 0;
   /** What the last stretch ended inside of. */
@@ -86,8 +85,8 @@ export class Window {
       if (this.within === undefined) at = this.takePlain(text, at, stretch);
       const step = at < text.length ? scanner.step(text, at, stretch.final, this.within) : undefined;
       if (step === undefined) break;
-      const spoilsRest = stretch.isMessage && step.broken;
-      this.take(base + at, base + (spoilsRest ? text.length - 1 : step.end), step, stretch);
+      const spoilsRest = step.broken && stretch.messageEnd !== undefined;
+      this.take(base + at, spoilsRest ? stretch.messageEnd : base + step.end, step, stretch);
       this.within = step.within;
       this.lineBreaks += countLines(text, at, step.next);
       at = spoilsRest ? text.length : step.next;
@@ -141,14 +140,12 @@ export class Window {
     }
     this.keptEnd = next;
     this.ranges.push(start, -next);
-    if (next - start > this.longestRow) this.longestRow = next - start;
   }
 
   private add(start: number, end: number, line: ByteText): void {
     this.flush();
     this.lines.push(line);
     this.ranges.push(start, end);
-    if (line.length > this.longestRow) this.longestRow = line.length;
   }
 
   private flush(): void {
