@@ -1,14 +1,14 @@
 import { scripted } from "../../scripted.js";
-import { isIntegral } from "../../types.js";
+import { duckdbType, isIntegral } from "../../types.js";
 import { boundedDecimal, isOrderable } from "../coercion.js";
 import { divideDecimals } from "../decimal.js";
 import type { AggregateCall, AggregateFunction, FunctionDefinition } from "../definition.js";
-import { arrayType, BIGINT, BOOLEAN, DOUBLE, decimalType, type Expr, retyped, typed } from "../expression.js";
+import { arrayType, BIGINT, BOOLEAN, DOUBLE, decimalType, type Expr, INT, retyped, typed } from "../expression.js";
 import { amountOf, DAY_TIME, intervalFrom, YEAR_MONTH } from "../intervals.js";
 import { wrapInteger } from "../numbers.js";
 import { orderKey, requireBoolean } from "../operators/comparison.js";
 import { refuse } from "../refusal.js";
-import { aggregate, constantFlag, wrongType } from "./define.js";
+import { aggregate, asText, constantFlag, exactly, wrongType } from "./define.js";
 import { hashWords, xxhashOfWords } from "./hashes.js";
 import { asNumber } from "./rounding.js";
 
@@ -22,16 +22,20 @@ import { asNumber } from "./rounding.js";
  *     list                          concatenate                     collect_…, percentiles, mode, statistics
  */
 
+function summable(call: AggregateCall, value: Expr): Expr {
+  if (value.type.kind === "timestamp") return call.cast(value, DOUBLE);
+  return value.type.kind === "interval" ? value : asNumber(call, value);
+}
+
 function total(call: AggregateCall, input: Expr, onOverflow: "wrap" | "null"): Expr {
   if (input.type.kind === "interval") return intervalFrom(call.aggregate("sum", [amountOf(input)]), input.type);
-  const value = asNumber(call, input);
+  const value = summable(call, input);
   const { type } = value;
   if (type.kind === "decimal") {
-    const wide = Math.min(type.precision + 10, 38);
-    return typed(
-      `try_cast(${call.aggregate("sum", [value.sql])} AS DECIMAL(${wide},${type.scale}))`,
-      decimalType(wide, type.scale),
-    );
+    const wide = decimalType(Math.min(type.precision + 10, 38), type.scale);
+    const sum = call.aggregate("sum", [value.sql]);
+    // DuckDB's sum may hold more than the 38 digits of its type.
+    return typed(`try_cast(${type.precision > 28 ? asText(sum) : sum} AS ${duckdbType(wide)})`, wide);
   }
   if (!isIntegral(type)) return typed(call.aggregate("sum", [call.cast(value, DOUBLE).sql]), DOUBLE);
   const sum = call.aggregate("sum", [value.sql]);
@@ -39,7 +43,7 @@ function total(call: AggregateCall, input: Expr, onOverflow: "wrap" | "null"): E
 }
 
 export function average(call: AggregateCall, input: Expr): Expr {
-  const value = input.type.kind === "interval" ? input : asNumber(call, input);
+  const value = summable(call, input);
   const { type } = value;
   const [sum, count] = [
     total(call, isIntegral(type) ? call.cast(value, DOUBLE) : value, "null"),
@@ -101,7 +105,7 @@ function bitwise(name: string): AggregateFunction {
   return aggregate(name, "n", (call, value) =>
     isIntegral(value.type)
       ? retyped(call.aggregate(name, [value.sql]), value.type)
-      : wrongType(call, value, "integers"),
+      : retyped(call.aggregate(name, [exactly(call, value, INT).sql]), INT),
   );
 }
 

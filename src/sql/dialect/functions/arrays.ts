@@ -1,21 +1,33 @@
-import type { DataType } from "../../types.js";
+import { formatType } from "../../ddl.js";
+import { type DataType, isIntegral } from "../../types.js";
 import { requireCommonType } from "../cast.js";
-import { isOrderable } from "../coercion.js";
+import { isOrderable, sameType } from "../coercion.js";
 import type { Call, FunctionDefinition, ScalarFunction } from "../definition.js";
 import { arrayType, BIGINT, BOOLEAN, type Expr, INT, retyped, STRING, typed, VOID } from "../expression.js";
+import { refuse } from "../refusal.js";
 import { compute, computeAfter, constantFlag, fail, scalar, unlessNull, withinLimit, wrongType } from "./define.js";
 import { extremeOf, sorted } from "./ordering.js";
 import { sequence } from "./sequence.js";
 import { structType } from "./structs.js";
 
 export function elementOf(call: Call, array: Expr): DataType {
-  if (array.type.kind === "void") return VOID;
   return array.type.kind === "array" ? array.type.element : wrongType(call, array, "an array");
 }
 
-/** The same array, or an untyped NULL as one. */
-export function asArray(call: Call, array: Expr): Expr {
-  return call.cast(array, arrayType(elementOf(call, array)));
+export function requireArray(call: Call, array: Expr): Expr {
+  elementOf(call, array);
+  return array;
+}
+
+/** The type for elements of both kinds. Unlike `array_contains`, most functions make no new decimal for it. */
+function sharedType(call: Call, types: readonly DataType[]): DataType {
+  const shared = requireCommonType(types, false);
+  const isNew =
+    types.some(({ kind }) => kind === "decimal") &&
+    !types.some((type) => type.kind === "decimal" && sameType(type, shared));
+  if (isNew && call.name !== "array_contains")
+    refuse(`${call.name} takes elements of one type.`, `Cast them to ${formatType(shared)}.`);
+  return shared;
 }
 
 function comparableElement(call: Call, array: Expr): DataType {
@@ -24,7 +36,7 @@ function comparableElement(call: Call, array: Expr): DataType {
 
 /** An array and a value, widened so that the value could be an element. */
 function withElement(call: Call, array: Expr, value: Expr): [array: Expr, value: Expr] {
-  const type = requireCommonType([elementOf(call, array), value.type], false);
+  const type = sharedType(call, [elementOf(call, array), value.type]);
   return [call.cast(array, arrayType(type)), call.cast(value, type)];
 }
 
@@ -45,7 +57,12 @@ function searching(
 
 function pairwise(name: string, result: DataType | undefined, body: (a: string, b: string) => string): ScalarFunction {
   return scalar(name, "a, b", (call, ...arrays) => {
-    const type = arrayType(requireCommonType(arrays.map((array) => comparableElement(call, array))));
+    const type = arrayType(
+      sharedType(
+        call,
+        arrays.map((array) => comparableElement(call, array)),
+      ),
+    );
     return computeAfter(
       arrays.map((array) => call.cast(array, type)),
       result ?? type,
@@ -73,12 +90,17 @@ export function concatArrays(call: Call, arrays: readonly Expr[]): Expr {
 }
 
 export function elementAt(call: Call, array: Expr, index: Expr): Expr {
+  if (!isIntegral(index.type) || index.type.kind === "bigint") wrongType(call, index, "an INT as its index");
   const zero = fail("The elements of element_at count from 1, not 0.");
-  return compute([asArray(call, array), call.coerce(index, INT)], elementOf(call, array), (list, at) => {
+  return compute([requireArray(call, array), call.coerce(index, INT)], elementOf(call, array), (list, at) => {
     return index.value
       ? `${list}[${at}]`
       : `CASE WHEN ${at} = 0 AND ${list} IS NOT NULL THEN ${zero} ELSE ${list}[${at}] END`;
   });
+}
+
+function lengthOf(call: Call, array: Expr): string {
+  return array.type.kind === "void" ? "NULL" : `len(${requireArray(call, array).sql})`;
 }
 
 function slice(list: string, start: string, length: string): string {
@@ -110,7 +132,7 @@ function array(call: Call, ...items: Expr[]): Expr {
 
 function zip(call: Call, ...arrays: Expr[]): Expr {
   const fields = arrays.map((each, index) => ({ name: each.name ?? String(index), type: elementOf(call, each) }));
-  const args = arrays.map((each) => asArray(call, each));
+  const args = arrays.map((each) => requireArray(call, each));
   return compute(args, arrayType(structType(fields)), (...lists) => unlessNull(lists, `list_zip(${lists.join(", ")})`));
 }
 
@@ -135,22 +157,22 @@ export const ARRAYS: readonly FunctionDefinition[] = [
       withinLimit(n, `repeat([${item}], ${n})`),
     );
   }),
-  scalar("size cardinality", "arrayOrMap", (call, value) => {
-    return retyped(
-      `coalesce(${value.type.kind === "map" ? `CAST(cardinality(${value.sql}) AS BIGINT)` : `len(${asArray(call, value).sql})`}, -1)`,
+  scalar("size cardinality", "arrayOrMap", (call, value) =>
+    retyped(
+      `coalesce(${value.type.kind === "map" ? `CAST(cardinality(${value.sql}) AS BIGINT)` : lengthOf(call, value)}, -1)`,
       INT,
-    );
-  }),
-  scalar("array_size", "array", (call, value) => retyped(`len(${asArray(call, value).sql})`, INT)),
+    ),
+  ),
+  scalar("array_size", "array", (call, value) => retyped(lengthOf(call, value), INT)),
   scalar("get", "array, index", (call, value, index) => {
     return compute(
-      [asArray(call, value), call.coerce(index, INT)],
+      [requireArray(call, value), call.coerce(index, INT)],
       elementOf(call, value),
       (list, at) => `CASE WHEN ${at} >= 0 THEN ${list}[CAST(${at} AS BIGINT) + 1] END`,
     );
   }),
   scalar("slice", "array, start, length", (call, value, ...bounds) => {
-    const list = asArray(call, value);
+    const list = requireArray(call, value);
     return compute([list, ...bounds.map((bound) => call.cast(call.coerce(bound, INT), BIGINT))], list.type, slice);
   }),
   searching(
@@ -165,10 +187,15 @@ export const ARRAYS: readonly FunctionDefinition[] = [
     (list, unwanted) => `list_filter(${list}, lambda item: item IS DISTINCT FROM ${unwanted})`,
   ),
   scalar("array_compact", "array", (call, value) =>
-    typed(`list_filter(${asArray(call, value).sql}, lambda item: item IS NOT NULL)`, asArray(call, value).type),
+    typed(
+      `list_filter(${requireArray(call, value).sql}, lambda item: item IS NOT NULL)`,
+      requireArray(call, value).type,
+    ),
   ),
   scalar("array_distinct", "array", (call, value) =>
-    computeAfter([asArray(call, value)], arrayType(comparableElement(call, value)), (list) => firstOccurrences(list)),
+    computeAfter([requireArray(call, value)], arrayType(comparableElement(call, value)), (list) =>
+      firstOccurrences(list),
+    ),
   ),
   pairwise("array_union", undefined, (a, b) => firstOccurrences(`list_concat(${a}, ${b})`)),
   pairwise("array_intersect", undefined, (a, b) => firstOccurrences(a, `list_position(${b}, item) IS NOT NULL`)),
@@ -190,7 +217,7 @@ export const ARRAYS: readonly FunctionDefinition[] = [
   }),
   ...(["max", "min"] as const).map((which) =>
     scalar(`array_${which}`, "array", (call, value) =>
-      retyped(extremeOf(asArray(call, value).sql, comparableElement(call, value), which), elementOf(call, value)),
+      retyped(extremeOf(requireArray(call, value).sql, comparableElement(call, value), which), elementOf(call, value)),
     ),
   ),
   scalar("sort_array", "array[, ascending]", (call, value, ascending?: Expr) => {
@@ -198,10 +225,10 @@ export const ARRAYS: readonly FunctionDefinition[] = [
       ? (["ASC", "FIRST"] as const)
       : (["DESC", "LAST"] as const);
     const element = comparableElement(call, value);
-    return typed(sorted(asArray(call, value).sql, element, order, nulls), arrayType(element));
+    return typed(sorted(requireArray(call, value).sql, element, order, nulls), arrayType(element));
   }),
   scalar("shuffle", "array", (call, value) => {
-    const list = asArray(call, value);
+    const list = requireArray(call, value);
     const shuffled = computeAfter(
       [list],
       list.type,

@@ -86,10 +86,7 @@ export function addUnits(call: Call, unitArgument: Expr, count: Expr, start: Exp
     const onClock = (interval: string): string => fromWallClock(`(${toWallClock(instant, zone)} + ${interval})`, zone);
     if (unit in MONTHS) return onClock(`to_months(${n} * ${MONTHS[unit]})`);
     if (unit in DAYS) return `if(${n} = 0, ${instant}, ${onClock(`to_days(${n} * ${DAYS[unit]})`)})`;
-    // Spark moves the clock by the whole days in the amount, and the instant by the rest.
-    const micros = `(CAST(${n} AS BIGINT) * ${MICROS[unit]})`;
-    const days = `CAST(${micros} // ${DAY_MICROS} AS INTEGER)`;
-    return `if(${days} = 0, ${instant}, ${onClock(`to_days(${days})`)}) + to_microseconds(${micros} % ${DAY_MICROS})`;
+    return `${instant} + to_microseconds(CAST(${n} AS BIGINT) * ${MICROS[unit]})`;
   });
 }
 
@@ -105,9 +102,15 @@ export function unitsBetween(call: Call, unitArgument: Expr, start: Expr, end: E
     );
   }
   return computeAfter(clocks, BIGINT, (from, to) => {
-    // A month is whole once the same day and time of it has come.
-    const position = (clock: string): string =>
-      `((year(${clock}) * 12 + month(${clock})) * ${32 * DAY_MICROS} + epoch_us(${clock}) - epoch_us(date_trunc('month', ${clock})))`;
-    return `(${position(to)} - ${position(from)}) // ${32 * DAY_MICROS} // ${MONTHS[unit]}`;
+    // Java counts by the dates, and leaves out a last day whose time has not come round.
+    const [days, times] = ["DATE", "TIME"].map(
+      (part) =>
+        `(CAST(CAST(${to} AS ${part}) > CAST(${from} AS ${part}) AS INTEGER) - CAST(CAST(${to} AS ${part}) < CAST(${from} AS ${part}) AS INTEGER))`,
+    );
+    const position = (date: string): string => `((year(${date}) * 12 + month(${date})) * 32 + day(${date}))`;
+    return once(
+      `(CAST(${to} AS DATE) + if(${days} = -${times}, ${times}, 0))`,
+      (last) => `(${position(last)} - ${position(from)}) // 32 // ${MONTHS[unit]}`,
+    );
   });
 }

@@ -1,3 +1,4 @@
+import { fromWallClock, toWallClock } from "../../time-zone.js";
 import { isIntegral } from "../../types.js";
 import { intervalKind } from "../coercion.js";
 import type { Call, FunctionDefinition } from "../definition.js";
@@ -59,7 +60,8 @@ function extract(call: Call, fieldArgument: Expr, source: Expr): Expr {
       { DAY: `${micros} // 86400000000`, HOUR: `${micros} // 3600000000 % 24`, MINUTE: `${micros} // 60000000 % 60` }[
         field
       ] ?? `${micros} % 60000000`;
-  } else if (type.kind === "interval") amount = sql(source.sql) + (field === "HOUR" ? " % 24" : "");
+  } else if (type.kind === "interval")
+    amount = sql(source.sql) + ({ HOUR: " % 24", DAY: ` + hour(${source.sql}) // 24` }[field] ?? "");
   else amount = sql(isTime ? wallClock(call, source) : call.coerce(source, DATE).sql);
   if (field === "SECOND") return retyped(`CAST(${amount} AS DECIMAL(9,0)) * .000001`, SECONDS);
   return retyped(amount, type.kind === "interval" && field !== "YEAR" && field !== "DAY" ? TINYINT : INT);
@@ -82,12 +84,15 @@ function addDays(call: Call, operator: string, date: Expr, days: Expr): Expr {
 }
 
 function monthsBetween(call: Call, end: Expr, start: Expr, rounded?: Expr): Expr {
-  const clocks = [end, start].map((value) => typed(wallClock(call, call.coerce(value, TIMESTAMP)), TIMESTAMP_NTZ));
-  const months = compute(clocks, DOUBLE, (a, b) => {
-    const seconds = (clock: string): string =>
-      `(day(${clock}) * 86400 + hour(${clock}) * 3600 + minute(${clock}) * 60 + second(${clock}))`;
+  const instants = [end, start].map((value) => call.coerce(value, TIMESTAMP));
+  const months = computeAfter(instants, DOUBLE, (last, first) => {
+    const [a, b] = [last, first].map((instant) => toWallClock(instant, call.timeZone));
+    const seconds = (instant: string, clock = ""): string => {
+      const midnight = fromWallClock(`CAST(CAST(${clock} AS DATE) AS TIMESTAMP)`, call.timeZone);
+      return `(day(${clock}) * 86400 + (epoch_us(${instant}) - epoch_us(${midnight})) // 1000000)`;
+    };
     const sameDay = `day(${a}) = day(${b}) OR (day(${a}) = day(last_day(${a})) AND day(${b}) = day(last_day(${b})))`;
-    return `date_diff('month', ${b}, ${a}) + if(${sameDay}, 0, (${seconds(a)} - ${seconds(b)}) / (31 * 86400))`;
+    return `date_diff('month', ${b}, ${a}) + if(${sameDay}, 0, (${seconds(last, a)} - ${seconds(first, b)}) / (31 * 86400))`;
   });
   const flag = rounded === undefined ? "true" : call.coerce(rounded, { kind: "boolean" }).sql;
   return computeAfter(

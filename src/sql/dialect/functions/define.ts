@@ -22,8 +22,14 @@ function described(names: string, signature: string): Pick<ScalarFunction, "name
   return { names: names.split(" "), arity: [least, most], signature };
 }
 
+/** DuckDB forgets the type of a call that it folds to NULL. */
+function pinned(result: Expr): Expr {
+  const isSure = result.value !== undefined || result.shape !== undefined || /^(CAST|struct_pack)\(/.test(result.sql);
+  return isSure ? result : { ...result, ...retyped(result.sql, result.type) };
+}
+
 export function scalar(names: string, signature: string, build: ScalarFunction["build"]): ScalarFunction {
-  return { kind: "scalar", ...described(names, signature), build };
+  return { kind: "scalar", ...described(names, signature), build: (call, ...args) => pinned(build(call, ...args)) };
 }
 
 export function aggregate(names: string, signature: string, build: AggregateFunction["build"]): AggregateFunction {
@@ -39,7 +45,7 @@ export function higherOrder(
   signature: string,
   build: HigherOrderFunction["build"],
 ): HigherOrderFunction {
-  return { kind: "higherOrder", ...described(names, signature), build };
+  return { kind: "higherOrder", ...described(names, signature), build: (...args) => pinned(build(...args)) };
 }
 
 export function generator(names: string, signature: string, build: GeneratorFunction["build"]): GeneratorFunction {
@@ -104,6 +110,13 @@ export function wrongType(call: Call, value: Expr, wanted: string): never {
     `${call.name} takes ${wanted}, not ${formatType(value.type)}.`,
     "Cast the argument, or use another function.",
   );
+}
+
+/** For the arguments that Spark does not cast. An untyped NULL passes. */
+export function exactly(call: Call, value: Expr, type: DataType): Expr {
+  return value.type.kind === type.kind || value.type.kind === "void"
+    ? call.cast(value, type)
+    : wrongType(call, value, formatType(type));
 }
 
 /** The value of an argument that must be a constant text; null for NULL. */

@@ -17,10 +17,10 @@ const sha2 = scripted("sha2", (hex, bits) => {
 
 /** Java skips what is no letter of the code, but is strict about the end. */
 const readBase64 = scripted("unbase64", (text) => {
-  const [, letters = "", padding = "", rest = ""] =
-    /^([^=]*)(={0,2})(.*)$/s.exec(text.replace(/[^A-Za-z\d+/=]/g, "")) ?? [];
+  const [, start = "", padding = "", rest = ""] = /^([^=]*)(={0,2})(.*)$/s.exec(text) ?? [];
+  const letters = start.replace(/[^A-Za-z\d+/]/g, "");
   const missing = -letters.length & 3;
-  if (missing === 3 || /[^=]/.test(rest) || (padding !== "" && (missing === 0 || padding.length < missing))) {
+  if (missing === 3 || /[A-Za-z\d+/]/.test(rest) || (padding !== "" && (missing === 0 || padding.length < missing))) {
     throw new Error(`"${text.slice(0, 100)}" is not Base64.`);
   }
   return Buffer.from(letters, "base64").toString("hex");

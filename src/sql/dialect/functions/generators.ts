@@ -48,7 +48,7 @@ function stack(call: Call, rowCount: Expr, ...values: Expr[]): Generator {
 
 function jsonTuple(call: Call, ...args: Expr[]): Generator {
   const [json = "", ...keys] = args.map((arg) =>
-    /string|void/.test(arg.type.kind) ? call.cast(arg, STRING).sql : wrongType(call, arg, "strings"),
+    arg.type.kind === "string" ? arg.sql : wrongType(call, arg, "strings"),
   );
   const row = structOf(keys.map((key, index) => ({ ...typed(jsonTupleField(json, key), STRING), name: `c${index}` })));
   return inline(call, typed(`[${row.sql}]`, arrayType(row.type)));

@@ -3,6 +3,7 @@ import { scripted } from "../../scripted.js";
 import type { DataType } from "../../types.js";
 import { intervalKind } from "../coercion.js";
 import { type Expr, fieldOf } from "../expression.js";
+import { amountOf } from "../intervals.js";
 import { refuse } from "../refusal.js";
 import { asText } from "./define.js";
 import { readDouble } from "./digits.js";
@@ -37,11 +38,13 @@ export function hashWords(sql: string, type: DataType): string {
     case "timestamp":
     case "timestamp_ntz":
       return word("l", `epoch_us(${sql})`);
-    default:
-      if (intervalKind(type) === "dayTime") return word("l", `epoch_us(${sql})`);
+    default: {
+      const interval = intervalKind(type);
+      if (interval && interval !== "calendar") return word(interval === "dayTime" ? "l" : "i", amountOf({ sql, type }));
       if (type.kind === "map" || type.kind === "interval")
         refuse(`A value of type ${type.kind.toUpperCase()} cannot be hashed.`, "Hash its parts instead.");
       return word("i", `CAST(${sql} AS INTEGER)`);
+    }
   }
 }
 

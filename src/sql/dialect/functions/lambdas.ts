@@ -6,7 +6,7 @@ import type { Call, FunctionDefinition, HigherOrderFunction, Lambda } from "../d
 import { arrayType, BOOLEAN, bind, type Expr, INT, mapType, retyped, typed, variable } from "../expression.js";
 import { requireBoolean } from "../operators/comparison.js";
 import { refuse } from "../refusal.js";
-import { asArray, elementOf } from "./arrays.js";
+import { elementOf, requireArray } from "./arrays.js";
 import { computeAfter, fail, higherOrder, unlessNull, wrongType } from "./define.js";
 import { keyedBy, mapTypeOf } from "./maps.js";
 import { sorted } from "./ordering.js";
@@ -47,7 +47,7 @@ function overElements(
   const indexed = lambda.arity === 2 && /transform|filter/.test(call.name);
   const body = check(apply(call, lambda, item, ...(indexed ? [retyped(`${place.sql} - 1`, INT)] : [])));
   return {
-    sql: `${native}(${asArray(call, array).sql}, lambda ${item.sql}${indexed ? `, ${place.sql}` : ""}: ${body.sql})`,
+    sql: `${native}(${requireArray(call, array).sql}, lambda ${item.sql}${indexed ? `, ${place.sql}` : ""}: ${body.sql})`,
     body,
   };
 }
@@ -80,7 +80,7 @@ function fold(call: Call, array: Expr, start: Expr, merge: Lambda): Expr {
     );
   }
   // DuckDB folds only values of one type, so each holds both a total and an element.
-  return computeAfter([asArray(call, array), start], start.type, (list, first) => {
+  return computeAfter([requireArray(call, array), start], start.type, (list, first) => {
     const steps = `list_transform(list_concat([NULL], ${list}), lambda item: {total: ${first}, item: item})`;
     return `list_reduce(${steps}, lambda ${state}, ${next}: {total: ${call.cast(merged, start.type).sql}, item: ${next}.item}).total`;
   });
@@ -101,18 +101,20 @@ function reduce(call: Call, [array, start, extra]: readonly Expr[], [merge, fini
 
 function arraySort(call: Call, [array, extra]: readonly Expr[], [comparator]: readonly Lambda[]): Expr {
   if (!array || extra) return misplaced(call, "array, (a, b) -> order");
-  const [list, element] = [asArray(call, array), elementOf(call, array)];
+  const [list, element] = [requireArray(call, array), elementOf(call, array)];
   if (comparator === undefined) {
     return isOrderable(element)
       ? typed(sorted(list.sql, element, "ASC", "LAST"), list.type)
       : wrongType(call, array, "elements that have an order");
   }
   const [a, b, i, j] = [variable(element), variable(element), variable(INT).sql, variable(INT).sql];
-  const order = apply(call, comparator, a, b);
+  // As Java does, ask whether the later of two goes ahead of the earlier.
+  const pair = variable(element).sql;
+  const order = apply(call, comparator, typed(`${pair}[1]`, element), typed(`${pair}[2]`, element));
   if (order.type.kind !== "int") wrongType(call, order, "a comparator that gives INT");
   return computeAfter([list], list.type, (items) => {
-    // Equal elements keep their order.
-    const isAfter = `CASE WHEN ${i} <> ${j} THEN coalesce(${order.sql}, ${fail("The comparator of array_sort gave NULL.")}) >= if(${i} > ${j}, 0, 1) END`;
+    const overtakes = `list_transform([if(${i} > ${j}, [${a.sql}, ${b.sql}], [${b.sql}, ${a.sql}])], lambda ${pair}: ${order.sql} < 0)[1]`;
+    const isAfter = `CASE WHEN ${i} <> ${j} THEN coalesce(${overtakes}, ${fail("The comparator of array_sort gave NULL.")}) <> (${i} > ${j}) END`;
     const ranks = `list_transform(${items}, lambda ${a.sql}, ${i}: len(list_filter(${items}, lambda ${b.sql}, ${j}: ${isAfter})))`;
     return `CASE WHEN len(${items}) > ${MAX_COMPARED} THEN ${fail(`array_sort with a comparator takes at most ${MAX_COMPARED} elements.`)} ELSE list_select(${items}, list_grade_up(${ranks})) END`;
   });
@@ -148,7 +150,7 @@ export const LAMBDAS: readonly FunctionDefinition[] = [
     return typed(sql, arrayType(body.type));
   }),
   withLambda("filter", "array, (x, index) -> condition", 1, (call, lambda, array) => {
-    return typed(overElements(call, "list_filter", array, lambda, requireBoolean).sql, asArray(call, array).type);
+    return typed(overElements(call, "list_filter", array, lambda, requireBoolean).sql, requireArray(call, array).type);
   }),
   quantifier("exists", true),
   quantifier("forall", false),

@@ -49,6 +49,7 @@ function withKey(call: Call, value: Expr, key: Expr): [map: Expr, key: Expr] {
 }
 
 function mapConcat(call: Call, ...args: Expr[]): Expr {
+  for (const arg of args) mapTypeOf(call, arg);
   const maps = call.unify(args);
   const type = maps[0] === undefined ? mapType(STRING, STRING) : mapTypeOf(call, maps[0]);
   if (maps.length === 0) return retyped("map()", type);

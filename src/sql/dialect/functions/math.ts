@@ -18,6 +18,7 @@ import { amountOf } from "../intervals.js";
 import { refuse } from "../refusal.js";
 import { asText, compute, scalar, simple } from "./define.js";
 import { readDouble, writeDouble } from "./digits.js";
+import { cubeRoot, exponential, hypotenuse, power } from "./java-math.js";
 import { asNumber, roundOneWay, roundToNearest } from "./rounding.js";
 
 const NAN = "CAST('nan' AS DOUBLE)";
@@ -44,23 +45,8 @@ function logarithm(...numbers: number[]): number | null {
   return numbers.map(Math.log).reduce((base, value) => value / base);
 }
 
-function highHalf(value: number): number {
-  const bits = new DataView(new ArrayBuffer(8));
-  bits.setFloat64(0, value);
-  bits.setUint32(4, 0);
-  return bits.getFloat64(0);
-}
-
-/** Splits the larger square in two, as Java does, so that its low bits survive. */
-function hypotenuse(x: number, y: number): number {
-  const [a, b] = [Math.max(Math.abs(x), Math.abs(y)), Math.min(Math.abs(x), Math.abs(y))];
-  if (!Number.isFinite(a) || b === 0) return Math.hypot(x, y);
-  if (a / b > 2 ** 60) return a + b;
-  if (a > 2 ** 500) return hypotenuse(a / 2 ** 600, b / 2 ** 600) * 2 ** 600;
-  if (b < 2 ** -500) return hypotenuse(a * 2 ** 600, b * 2 ** 600) / 2 ** 600;
-  const [gap, top, twice, low] = [a - b, highHalf(a), highHalf(2 * a), highHalf(b)];
-  if (gap > b) return Math.sqrt(top * top - (b * -b - (a - top) * (a + top)));
-  return Math.sqrt(twice * low - (gap * -gap - (twice * (b - low) + (2 * a - twice) * b)));
+function inverseHyperbolic(x: number, sign: 1 | -1): number {
+  return x > Math.sqrt(Number.MAX_VALUE) ? Math.log(x) + Math.LN2 : Math.log(x + Math.sqrt(x * x + sign));
 }
 
 function asSigned(call: Call, value: Expr): Expr {
@@ -171,9 +157,9 @@ export const MATH: readonly FunctionDefinition[] = [
   scalar("ceil ceiling", "x[, scale]", (call, x, scale) => roundOneWay(call, "ceil", x, scale)),
   ofDouble("rint", (x) => `CASE WHEN abs(${x} % 2) = 0.5 THEN trunc(${x}) ELSE round(${x}) END`),
   ofDouble("sqrt", (x) => `CASE WHEN ${x} < 0 THEN ${NAN} ELSE sqrt(${x}) END`),
-  likeJava("cbrt", "x", Math.cbrt),
-  likeJava("pow power", "base, exponent", Math.pow),
-  likeJava("exp", "x", Math.exp),
+  likeJava("cbrt", "x", cubeRoot),
+  likeJava("pow power", "base, exponent", power),
+  likeJava("exp", "x", exponential),
   likeJava("expm1", "x", Math.expm1),
   likeJava("ln", "x", logarithm),
   { ...likeJava("log", "[base, ]x", logarithm), arity: [1, 2] },
@@ -194,8 +180,10 @@ export const MATH: readonly FunctionDefinition[] = [
   likeJava("sinh", "x", Math.sinh),
   likeJava("cosh", "x", Math.cosh),
   likeJava("tanh", "x", Math.tanh),
-  likeJava("asinh", "x", (x) => (x === Number.NEGATIVE_INFINITY ? x : Math.log(x + Math.sqrt(x * x + 1)))),
-  likeJava("acosh", "x", (x) => Math.log(x + Math.sqrt(x * x - 1))),
+  likeJava("asinh", "x", (x) =>
+    x < -Math.sqrt(Number.MAX_VALUE) ? -inverseHyperbolic(-x, 1) : inverseHyperbolic(x, 1),
+  ),
+  likeJava("acosh", "x", (x) => inverseHyperbolic(x, -1)),
   likeJava("atanh", "x", (x) => 0.5 * (Math.log1p(x) - Math.log1p(-x))),
   ofDouble("degrees", (x) => `${x} * ${180 / Math.PI}e0`),
   ofDouble("radians", (x) => `${x} * ${Math.PI / 180}e0`),

@@ -141,7 +141,7 @@ function doubleDigits(value: number, places: number): Decimal {
 }
 
 export function formatNumber(call: Call, input: Expr, format: Expr): Expr {
-  const given = asNumber(call, input);
+  const given = input.type.kind === "string" ? wrongType(call, input, "a number") : asNumber(call, input);
   const number = isFloating(given.type) ? call.cast(given, DOUBLE) : given;
   const pattern =
     format.type.kind === "string"

@@ -69,21 +69,23 @@ const printByPicture = scripted("to_char", (number, format) => {
   const [whole, fraction] = [allWhole.replace(/^0/, ""), allFraction.replace(/0+$/, "")];
   const room = picture.whole.replaceAll(",", "").length;
   const overflows = whole.length > room || fraction.length > picture.fraction.length;
-  const digits = [...(overflows ? "#".repeat(room) : (whole || (picture.fraction ? "" : "0")).padStart(room))];
+  const digits = [...(overflows ? "#".repeat(room) : whole.padStart(room))];
   const groups = picture.whole.split(",").map((group) =>
     digits
       .splice(0, group.length)
       .join("")
       .replaceAll(" ", group.startsWith("0") ? "0" : " "),
   );
-  const before = groups.reduce((text, group) => text + (/\S/.test(text) ? "," : " ") + group);
+  const before = groups.reduce((text, group) => text + (/\d$/.test(text) ? "," : " ") + group);
   const after = overflows ? "#".repeat(picture.fraction.length) : fraction.padEnd(picture.fraction.length, "0");
-  const body = `${picture.dollar}${before}${picture.point && (after === "" ? " " : ".")}${after}`;
+  const body = `${picture.dollar}${before}${picture.point}${after}`;
   const minus = number.startsWith("-");
   const sign = (kind: string): string => ({ S: minus ? "-" : "+", MI: minus ? "-" : " " })[kind] ?? "";
   const hugging = (mark: string): string => body.replace(/^ */, (spaces) => spaces + mark);
-  if (picture.trailingSign === "PR") return minus ? `${hugging("<")}>` : `${body}  `;
-  return hugging(sign(picture.leadingSign)) + sign(picture.trailingSign);
+  const bracketed = minus ? `${hugging("<")}>` : `${body}  `;
+  const signed =
+    picture.trailingSign === "PR" ? bracketed : hugging(sign(picture.leadingSign)) + sign(picture.trailingSign);
+  return signed.replace(" .", "0.").replace(".", after === "" ? " " : ".");
 });
 
 export function toNumber(call: Call, text: Expr, formatArgument: Expr, strict: boolean): Expr {

@@ -51,8 +51,16 @@ function findFirst(text: string, pattern: string): RegExpExecArray | undefined {
   return text.matchAll(translateRegex(pattern).js).next().value;
 }
 
+function requireCertain(regex: JavaRegex, index: number): JavaRegex {
+  if (!regex.doubtfulGroups.has(index)) return regex;
+  return refuse(
+    `Group ${index} of the regular expression is repeated, and may match nothing.`,
+    "Capture it outside the repetition.",
+  );
+}
+
 function group(match: RegExpExecArray, pattern: string, index: number): string {
-  const { groupCount } = translateRegex(pattern);
+  const { groupCount } = requireCertain(translateRegex(pattern), index);
   if (index < 0 || index > groupCount)
     throw new Error(`The regular expression "${pattern}" has no group ${index}. Group 0 is the whole match.`);
   return index === 0 ? match[0] : (match.groups?.[`g${index}`] ?? "");
@@ -115,6 +123,7 @@ function regexpReplace(
       const parts = constant === undefined ? undefined : readReplacement(constant, regex);
       if (parts === undefined || position.value !== 1 || regex.mayMatchNothing || regex.groupCount > 9)
         return undefined;
+      for (const part of parts) if (typeof part === "number") requireCertain(regex, part);
       const rewrite = parts
         .map((part) => (typeof part === "string" ? part.replaceAll("\\", "\\\\") : `\\${part}`))
         .join("");
@@ -167,7 +176,12 @@ const extractAll = scripted("regexp_extract_all", (text, pattern, index) => {
 });
 
 function hasGroup({ value }: Expr, regex: JavaRegex): boolean {
-  return typeof value === "number" && Number.isInteger(value) && value >= 0 && value <= Math.min(regex.groupCount, 9);
+  return (
+    typeof value === "number" &&
+    Number.isInteger(value) &&
+    value >= 0 &&
+    value <= Math.min(requireCertain(regex, value).groupCount, 9)
+  );
 }
 
 function regexpExtract(call: Call, text: Expr, pattern: Expr, index: Expr = integerLiteral(1)): Expr {

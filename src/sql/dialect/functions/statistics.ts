@@ -165,7 +165,7 @@ export const STATISTICS: readonly FunctionDefinition[] = [
   ofTwo("covar_pop", ({ n, ab }) => ab / n),
   ofTwo("covar_samp", ({ n, ab }) => (n === 1 ? null : ab / (n - 1))),
   ofTwo("corr", ({ aa, bb, ab }) => (aa * bb === 0 ? null : ab / Math.sqrt(aa * bb))),
-  ofTwo("regr_r2", ({ aa, bb, ab }) => (aa === 0 ? null : bb === 0 ? 1 : (ab / Math.sqrt(aa * bb)) ** 2)),
+  ofTwo("regr_r2", ({ aa, bb, ab }) => (bb === 0 ? null : aa === 0 ? 1 : (ab / Math.sqrt(aa * bb)) ** 2)),
   ofTwo("regr_sxy", ({ ab }) => ab),
   ofTwo("regr_sxx", ({ b }) => b.m2),
   ofLine("regr_syy", ({ b }) => b.m2),

@@ -3,7 +3,19 @@ import type { DataType } from "../../types.js";
 import type { Call, FunctionDefinition, ScalarFunction } from "../definition.js";
 import { BINARY, BOOLEAN, type Expr, INT, retyped, STRING, textLiteral, typed } from "../expression.js";
 import { concatArrays } from "./arrays.js";
-import { asText, compute, constantText, fail, scalar, simple, unlessNull, withinLimit, wrongType } from "./define.js";
+import {
+  asText,
+  compute,
+  constantText,
+  exactly,
+  fail,
+  MAX_GENERATED,
+  scalar,
+  simple,
+  unlessNull,
+  withinLimit,
+  wrongType,
+} from "./define.js";
 import { formatNumber, formatString } from "./number-text.js";
 import { toChar, toNumber } from "./picture.js";
 import { editDistance, luhnCheck, maskText, soundex, substringIndex, titleCase } from "./text-rules.js";
@@ -74,7 +86,7 @@ function padding(name: "lpad" | "rpad"): ScalarFunction {
     return compute(
       bytes,
       BINARY,
-      (whole, n, fill) => `unhex(${pad(`hex(${whole})`, `(2 * CAST(${n} AS BIGINT))`, `hex(${fill})`)})`,
+      (whole, n, fill) => `unhex(${pad(`hex(${whole})`, `(2 * least(${n}, ${MAX_GENERATED}))`, `hex(${fill})`)})`,
     );
   });
 }
@@ -142,7 +154,6 @@ function splitPart(text: string, delimiter: string, index: string): string {
 }
 
 function mask(call: Call, text: Expr, ...replacements: Expr[]): Expr {
-  if (text.type.kind !== "string" && text.type.kind !== "void") wrongType(call, text, "a string");
   const masks = ["X", "x", "n", ""].map((byDefault, index) => {
     const given = replacements[index];
     if (given === undefined) return byDefault;
@@ -151,7 +162,7 @@ function mask(call: Call, text: Expr, ...replacements: Expr[]): Expr {
       wrongType(call, given, "one character a replacement");
     return character ?? "";
   });
-  return typed(maskText(asText(text.sql), ...masks.map((each) => textLiteral(each).sql)), STRING);
+  return typed(maskText(exactly(call, text, STRING).sql, ...masks.map((each) => textLiteral(each).sql)), STRING);
 }
 
 export const STRINGS: readonly FunctionDefinition[] = [

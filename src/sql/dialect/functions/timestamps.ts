@@ -20,8 +20,9 @@ import {
 import { DAY_TIME, YEAR_MONTH } from "../intervals.js";
 import { formatDateTime } from "../patterns/date-format.js";
 import { parseDateTime } from "../patterns/date-parse.js";
+import { refuse } from "../refusal.js";
 import { shiftZone } from "./clock.js";
-import { compute, computeAfter, constantText, fail, scalar, simple, wrongType } from "./define.js";
+import { compute, computeAfter, constantText, exactly, fail, scalar, simple, wrongType } from "./define.js";
 
 const DEFAULT_PATTERN = textLiteral("yyyy-MM-dd HH:mm:ss");
 const NOW = "make_timestamp(epoch_us(now()))";
@@ -39,9 +40,15 @@ function parse(call: Call, value: Expr, type: DataType, patternArgument?: Expr):
   if (patternArgument === undefined || isDatetime(value.type)) return call.cast(value, type);
   const pattern = constantText(call, patternArgument, "pattern");
   if (pattern === null) return nullOf(type);
+  if (/^y{4}\w*sS/.test(pattern)) {
+    refuse(
+      `Spark 3 cannot parse by "${pattern}", where a fraction follows the other digits.`,
+      "Insert a dot before the fraction, in the text and the pattern.",
+    );
+  }
   const ignoreZone = type.kind === "timestamp_ntz";
-  const settings = { timeZone: ignoreZone ? "UTC" : call.timeZone, ignoreZone, failOnNearMiss: !ignoreZone };
-  return typed(parseDateTime(call.coerce(value, STRING).sql, pattern, settings), type);
+  const settings = { timeZone: ignoreZone ? "UTC" : call.timeZone, ignoreZone, failOnNearMiss: true };
+  return typed(parseDateTime(exactly(call, value, STRING).sql, pattern, settings), type);
 }
 
 function parsing(names: string, type: DataType): ScalarFunction {
@@ -58,8 +65,7 @@ function unixTimestamp(call: Call, value: Expr = typed(NOW, TIMESTAMP), pattern:
 
 function sinceEpoch(name: string, unit: string, micros: number): ScalarFunction {
   return scalar(name, "timestamp", (call, value) => {
-    if (value.type.kind !== "void" && !isDatetime(value.type)) wrongType(call, value, "a timestamp");
-    return typed(`(epoch_us(date_trunc('${unit}', ${call.coerce(value, TIMESTAMP).sql})) // ${micros})`, BIGINT);
+    return typed(`(epoch_us(date_trunc('${unit}', ${exactly(call, value, TIMESTAMP).sql})) // ${micros})`, BIGINT);
   });
 }
 
@@ -126,7 +132,7 @@ export const TIMESTAMPS: readonly FunctionDefinition[] = [
   sinceEpoch("unix_seconds", "second", 1e6),
   sinceEpoch("unix_millis", "millisecond", 1e3),
   sinceEpoch("unix_micros", "microsecond", 1),
-  simple("unix_date", "date", [[DATE], INT], (date) => `${date} - DATE '1970-01-01'`),
+  scalar("unix_date", "date", (call, date) => retyped(`${exactly(call, date, DATE).sql} - DATE '1970-01-01'`, INT)),
   scalar("timestamp_seconds", "n", timestampSeconds),
   fromEpoch("timestamp_millis", 1e3),
   fromEpoch("timestamp_micros", 1),

@@ -12,6 +12,8 @@ export interface JavaRegex {
   readonly js: RegExp;
   readonly groupCount: number;
   readonly groupNumbers: ReadonlyMap<string, number>;
+  /** Groups that one round of a repetition may leave empty. Engines differ in what those capture. */
+  readonly doubtfulGroups: ReadonlySet<number>;
   /** Engines differ in where they go on after an empty match. */
   readonly mayMatchNothing: boolean;
 }
@@ -60,6 +62,7 @@ class Translator {
   private readonly scanner: RegexScanner;
   private readonly groupNumbers = new Map<string, number>();
   private readonly doubts = new Set<string>();
+  private readonly doubtfulGroups = new Set<number>();
   private groupCount = 0;
   private atomicCount = 0;
 
@@ -70,9 +73,17 @@ class Translator {
   translate(): JavaRegex {
     const { re2, js, mayBeEmpty } = this.alternatives([]);
     if (this.scanner.take(/\)/y)) this.scanner.refuse("closes a parenthesis that it never opened");
-    const { groupCount, groupNumbers } = this;
+    const { groupCount, groupNumbers, doubtfulGroups } = this;
     const unless = this.doubts.size === 0 ? undefined : [...this.doubts].join("|");
-    return { re2, unless, js: new RegExp(js, "gv"), groupCount, groupNumbers, mayMatchNothing: mayBeEmpty };
+    return {
+      re2,
+      unless,
+      js: new RegExp(js, "gv"),
+      groupCount,
+      groupNumbers,
+      doubtfulGroups,
+      mayMatchNothing: mayBeEmpty,
+    };
   }
 
   /** `matched` are the groups that have surely matched by now. */
@@ -97,11 +108,8 @@ class Translator {
     const least = Number(from ?? (count === "+" ? 1 : 0));
     const most = count === "?" ? 1 : from !== undefined && !comma ? least : Number(to || Number.POSITIVE_INFINITY);
     if (most < least) this.scanner.refuse("has a count that runs backwards");
-    if (most > 1 && (atom.unsure.length > 0 || (atom.mayBeEmpty && atom.sure.length > 0))) {
-      this.scanner.refuse(
-        "repeats a group that can match nothing, which engines capture differently; write it as (?:…)",
-      );
-    }
+    if (most > 1)
+      for (const group of [...atom.unsure, ...(atom.mayBeEmpty ? atom.sure : [])]) this.doubtfulGroups.add(group);
     const suffix = count + (manner === "?" ? "?" : "");
     const fits = atom.re2 !== undefined && Math.max(least, Number(to || 0)) <= RE2_MAX_REPEAT;
     const repeated = {
@@ -133,7 +141,12 @@ class Translator {
     const [reference, digit, name] = scanner.take(/\\(?:([1-9])|k<(\w+)>)/y) ?? [];
     if (reference === undefined) return ofSet(scanner.set(false));
     const group = Number(digit ?? this.groupNumbers.get(name ?? ""));
-    if (!matched.includes(group) || scanner.flags.includes("i") || this.groupCount > 9) {
+    if (
+      !matched.includes(group) ||
+      this.doubtfulGroups.has(group) ||
+      scanner.flags.includes("i") ||
+      this.groupCount > 9
+    ) {
       scanner.refuse(`has ${reference}, which is supported only after a group that always matches, and without (?i)`);
     }
     return leaf(undefined, `\\k<g${group}>`, true);

@@ -6,7 +6,7 @@ import { type DataType, isIntegral } from "../../../types.js";
 import { readDate, readFloating, readTimestamp } from "../../casts/read-text.js";
 import { isFloating, isNested } from "../../coercion.js";
 import type { Call } from "../../definition.js";
-import { type Expr, fieldOf, STRING, typed } from "../../expression.js";
+import { type Expr, fieldOf, STRING, textLiteral, typed } from "../../expression.js";
 import { fitsInteger } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
 import { wrongType } from "../define.js";
@@ -127,11 +127,13 @@ export function fromCsv(call: Call, input: Expr, schema: Expr, optionMap?: Expr)
   return structure(rewrite(call.coerce(input, STRING).sql, ...constants), type, { call, options, failFast });
 }
 
-const writeField = scripted("to_csv", (value, styleJson, quoteAll) => {
+const writeField = scripted("to_csv", (value, styleJson, quoteAll, column) => {
   const { separator, quote, escapeMark, trimsStart, trimsEnd } = styleOf(styleJson);
   const text = value.replace(trimsStart ? /^[^!-\uffff]+/ : "", "").replace(trimsEnd ? /[^!-\uffff]+$/ : "", "");
   if (text === "") return '""';
-  if (quoteAll !== "true" && ![separator, quote, "\n", "\r"].some((mark) => text.includes(mark))) return text;
+  const readsAsComment = column === "0" && text.startsWith("#");
+  if (quoteAll !== "true" && !readsAsComment && ![separator, quote, "\n", "\r"].some((mark) => text.includes(mark)))
+    return text;
   return (
     quote +
     Array.from(
@@ -147,17 +149,18 @@ export function toCsv(call: Call, value: Expr, optionMap?: Expr): Expr {
   const style = readStyle(options, true);
   const quoteAll = readFlag(options.quoteAll, false);
   const sql = once(value.sql, (struct) => {
-    const fields = flatFields(call, value).map((field) => {
+    const fields = flatFields(call, value).map((field, column) => {
       const text = writeField(
         spell(call, fieldOf(typed(struct, value.type), field), options),
         quoteText(JSON.stringify(style)),
         `'${quoteAll}'`,
+        `'${column}'`,
       );
       return `coalesce(${text}, ${quoteText(quoteAll ? style.quote + style.nullValue + style.quote : style.nullValue)})`;
     });
     return `CASE WHEN ${struct} IS NOT NULL THEN concat_ws(${quoteText(style.separator)}, ${fields.join(", ")}) END`;
   });
-  return typed(sql, STRING);
+  return call.invoke("nullif", typed(sql, STRING), textLiteral(""));
 }
 
 export function schemaOfCsv(call: Call, line: string, optionMap?: Expr): DataType {

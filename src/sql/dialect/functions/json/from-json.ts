@@ -8,6 +8,7 @@ import type { Call } from "../../definition.js";
 import { type Expr, STRING } from "../../expression.js";
 import { fitDecimal, fitsInteger, readDecimal } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
+import { exactly } from "../define.js";
 import { writeDouble } from "../digits.js";
 import { failsFast, readOptions, readSchema, TIME_OPTIONS } from "./options.js";
 import { inAnyOrder, inOrder, objectPaths } from "./shapes.js";
@@ -62,7 +63,7 @@ function fitLeaf({ kind, text }: Extract<Node, { text: string }>, type: DataType
     return value !== undefined && fitsInteger(value, type) ? String(value) : undefined;
   }
   if (isFloating(type)) {
-    const value = Number(text.replace("INF", "Infinity"));
+    const value = text === "-0" ? 0 : Number(text.replace("INF", "Infinity"));
     return isNumber || /^(?:NaN|[+-]?Infinity|[+-]INF)$/.test(text) ? floatingJson(value, type) : undefined;
   }
   if (type.kind === "decimal") return decimalJson(text.replaceAll(",", ""), type);
@@ -132,7 +133,7 @@ export function fromJson(call: Call, input: Expr, schema: Expr, optionMap?: Expr
   requireReadable(type);
   const options = readOptions(call, optionMap, ["mode", ...TIME_OPTIONS]);
   const failFast = failsFast(options.mode);
-  const json = once(call.coerce(input, STRING).sql, (text) => {
+  const json = once(exactly(call, input, STRING).sql, (text) => {
     const rewritten = rewrite(text, quoteText(formatType(type)), `'${failFast}'`);
     const usual = usualShapes(text, type, failFast).map((condition) => `WHEN ${condition} THEN ${text}`);
     return usual.length === 0 ? rewritten : `CASE ${usual.join(" ")} ELSE ${rewritten} END`;

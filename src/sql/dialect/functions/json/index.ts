@@ -19,7 +19,7 @@ import {
 } from "../../expression.js";
 import { digitCount, fitsInteger } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
-import { constantText, scalar, wrongType } from "../define.js";
+import { constantText, exactly, scalar } from "../define.js";
 import { fromCsv, schemaOfCsv, toCsv } from "./csv.js";
 import { fromJson } from "./from-json.js";
 import { getJsonObject } from "./path.js";
@@ -35,10 +35,6 @@ const objectKeys = scripted("json_object_keys", (json) => {
   const node = parseJson(json, "controls");
   return node?.kind === "object" ? JSON.stringify(node.members.map(([key]) => key)) : null;
 });
-
-function jsonText(call: Call, value: Expr): Expr {
-  return /string|void/.test(value.type.kind) ? call.cast(value, STRING) : wrongType(call, value, "a string");
-}
 
 /** The one type of all these values; VOID when they tell none. */
 function inferType(nodes: readonly Node[]): DataType {
@@ -85,9 +81,9 @@ export const JSON_AND_CSV: readonly FunctionDefinition[] = [
   scalar("get_json_object", "json, path", (call, json, path) =>
     typed(getJsonObject(call.coerce(json, STRING), call.coerce(path, STRING)), STRING),
   ),
-  scalar("json_array_length", "json", (call, json) => retyped(arrayLength(jsonText(call, json).sql), INT)),
+  scalar("json_array_length", "json", (call, json) => retyped(arrayLength(exactly(call, json, STRING).sql), INT)),
   scalar("json_object_keys", "json", (call, json) =>
-    typed(`json_transform(${objectKeys(jsonText(call, json).sql)}, '["VARCHAR"]')`, arrayType(STRING)),
+    typed(`json_transform(${objectKeys(exactly(call, json, STRING).sql)}, '["VARCHAR"]')`, arrayType(STRING)),
   ),
   scalar("schema_of_json", "sample", schemaOfJson),
   scalar("from_csv", "line, schema[, options]", fromCsv),

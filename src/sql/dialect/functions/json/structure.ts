@@ -19,6 +19,8 @@ interface Reading {
   readonly failFast: boolean;
 }
 
+const ZONE_AFTER_CLOCK = quoteText(":.*[^\\d:. ]");
+
 function travelsAsText(type: DataType): boolean {
   if (type.kind === "array") return travelsAsText(type.element);
   if (type.kind === "map") return travelsAsText(type.value);
@@ -76,7 +78,11 @@ function finish(sql: string, type: DataType, reading: Reading): string {
 function readTime(sql: string, type: DataType, { call, options }: Reading): string {
   const { pattern, timeZone } = timeSettings(call, type, options);
   const parse = (text: string): string => {
-    if (pattern === undefined) return cast(typed(text, STRING), type, timeZone).sql;
+    const plain = cast(typed(text, STRING), type, timeZone).sql;
+    if (pattern === undefined)
+      return type.kind === "timestamp_ntz"
+        ? `CASE WHEN NOT regexp_matches(${text}, ${ZONE_AFTER_CLOCK}) THEN ${plain} END`
+        : plain;
     return retyped(
       parseDateTime(text, pattern, {
         timeZone,
