@@ -5,28 +5,41 @@ import { isOrderable, sameType } from "../coercion.js";
 import type { Call, FunctionDefinition, ScalarFunction } from "../definition.js";
 import { arrayType, BIGINT, BOOLEAN, type Expr, INT, retyped, STRING, typed, VOID } from "../expression.js";
 import { refuse } from "../refusal.js";
-import { compute, computeAfter, constantFlag, fail, scalar, unlessNull, withinLimit, wrongType } from "./define.js";
+import {
+  compute,
+  computeAfter,
+  constantFlag,
+  exactly,
+  fail,
+  narrowInteger,
+  scalar,
+  unlessNull,
+  withinLimit,
+  wrongType,
+} from "./define.js";
 import { extremeOf, sorted } from "./ordering.js";
 import { sequence } from "./sequence.js";
 import { structType } from "./structs.js";
 
+/** The functions that take an untyped NULL for an array. Spark's others refuse it. */
+const TAKES_NULL = /^(array_(max|min|distinct|compact)|sort_array|shuffle|slice|arrays_zip|map_from_arrays)$/;
+
 export function elementOf(call: Call, array: Expr): DataType {
+  if (array.type.kind === "void" && TAKES_NULL.test(call.name)) return VOID;
   return array.type.kind === "array" ? array.type.element : wrongType(call, array, "an array");
 }
 
 export function requireArray(call: Call, array: Expr): Expr {
-  elementOf(call, array);
-  return array;
+  return call.cast(array, arrayType(elementOf(call, array)));
 }
 
-/** The type for elements of both kinds. Unlike `array_contains`, most functions make no new decimal for it. */
-function sharedType(call: Call, types: readonly DataType[]): DataType {
+/** The type for elements of both kinds. Unlike `array_contains`, most functions do not widen a decimal. */
+export function sharedType(call: Call, types: readonly DataType[]): DataType {
   const shared = requireCommonType(types, false);
-  const isNew =
-    types.some(({ kind }) => kind === "decimal") &&
-    !types.some((type) => type.kind === "decimal" && sameType(type, shared));
-  if (isNew && call.name !== "array_contains")
+  const decimals = types.filter(({ kind }) => kind === "decimal");
+  if (!call.name.includes("contains") && !decimals.every((type) => sameType(type, shared))) {
     refuse(`${call.name} takes elements of one type.`, `Cast them to ${formatType(shared)}.`);
+  }
   return shared;
 }
 
@@ -90,9 +103,9 @@ export function concatArrays(call: Call, arrays: readonly Expr[]): Expr {
 }
 
 export function elementAt(call: Call, array: Expr, index: Expr): Expr {
-  if (!isIntegral(index.type) || index.type.kind === "bigint") wrongType(call, index, "an INT as its index");
+  if (index.type.kind === "void") wrongType(call, index, "an INT as its index");
   const zero = fail("The elements of element_at count from 1, not 0.");
-  return compute([requireArray(call, array), call.coerce(index, INT)], elementOf(call, array), (list, at) => {
+  return compute([requireArray(call, array), narrowInteger(call, index)], elementOf(call, array), (list, at) => {
     return index.value
       ? `${list}[${at}]`
       : `CASE WHEN ${at} = 0 AND ${list} IS NOT NULL THEN ${zero} ELSE ${list}[${at}] END`;
@@ -153,7 +166,7 @@ export const ARRAYS: readonly FunctionDefinition[] = [
   scalar("array", "[value, ...]", array),
   scalar("sequence", "start, stop[, step]", sequence),
   scalar("array_repeat", "value, count", (call, value, count) => {
-    return compute([value, call.coerce(count, INT)], arrayType(value.type), (item, n) =>
+    return compute([value, exactly(call, count, INT)], arrayType(value.type), (item, n) =>
       withinLimit(n, `repeat([${item}], ${n})`),
     );
   }),
@@ -165,6 +178,7 @@ export const ARRAYS: readonly FunctionDefinition[] = [
   ),
   scalar("array_size", "array", (call, value) => retyped(lengthOf(call, value), INT)),
   scalar("get", "array, index", (call, value, index) => {
+    if (!isIntegral(index.type)) narrowInteger(call, index);
     return compute(
       [requireArray(call, value), call.coerce(index, INT)],
       elementOf(call, value),
@@ -213,7 +227,7 @@ export const ARRAYS: readonly FunctionDefinition[] = [
   ),
   scalar("array_insert", "array, position, value", (call, value, position, item) => {
     const [list, added] = withElement(call, value, item);
-    return compute([list, call.cast(call.coerce(position, INT), BIGINT), added], list.type, insert);
+    return compute([list, call.cast(narrowInteger(call, position), BIGINT), added], list.type, insert);
   }),
   ...(["max", "min"] as const).map((which) =>
     scalar(`array_${which}`, "array", (call, value) =>
@@ -244,7 +258,7 @@ export const ARRAYS: readonly FunctionDefinition[] = [
   scalar("arrays_zip", "array[, ...]", zip),
   scalar("array_join", "array, separator[, forNull]", (call, value, ...texts) => {
     return computeAfter(
-      [call.coerce(value, arrayType(STRING)), ...texts.map((text) => call.coerce(text, STRING))],
+      [call.coerce(value, arrayType(STRING)), ...texts.map((text) => exactly(call, text, STRING))],
       STRING,
       join,
     );

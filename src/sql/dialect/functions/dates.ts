@@ -19,7 +19,7 @@ import {
 import { amountOf, fieldsOf } from "../intervals.js";
 import { refuse } from "../refusal.js";
 import { addUnits, truncateTimestamp, unitsBetween, wallClock } from "./clock.js";
-import { compute, computeAfter, constantText, scalar, simple, wrongType } from "./define.js";
+import { computeAfter, constantText, scalar, simple, wrongType } from "./define.js";
 import { roundDouble } from "./rounding.js";
 
 const SECONDS = decimalType(8, 6);

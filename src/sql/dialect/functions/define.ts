@@ -119,6 +119,13 @@ export function exactly(call: Call, value: Expr, type: DataType): Expr {
     : wrongType(call, value, formatType(type));
 }
 
+/** An INT where Spark takes nothing wider. */
+export function narrowInteger(call: Call, value: Expr): Expr {
+  return /^(tinyint|smallint|int|void)$/.test(value.type.kind)
+    ? call.cast(value, INT)
+    : wrongType(call, value, "an INT");
+}
+
 /** The value of an argument that must be a constant text; null for NULL. */
 export function constantText(call: Call, arg: Expr, what: string): string | null {
   const value = typeof arg.value === "string" || arg.value === null ? arg.value : call.coerce(arg, STRING).value;

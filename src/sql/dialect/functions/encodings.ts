@@ -128,7 +128,7 @@ export const ENCODINGS: readonly FunctionDefinition[] = [
   simple("unbase64", "str", [[STRING], BINARY], unbase64),
   scalar("hex", "value", (call, value) => {
     const { kind } = value.type;
-    const type = kind === "binary" ? BINARY : /string|boolean|date|time/.test(kind) ? STRING : BIGINT;
+    const type = kind === "binary" ? BINARY : /string|boolean|date|time|interval/.test(kind) ? STRING : BIGINT;
     return typed(`hex(${call.coerce(value, type).sql})`, STRING);
   }),
   simple("unhex", "str", [[STRING], BINARY], unhex),

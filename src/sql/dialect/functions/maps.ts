@@ -1,10 +1,10 @@
 import { formatType } from "../../ddl.js";
 import type { DataType } from "../../types.js";
-import { requireCommonType } from "../cast.js";
+
 import type { Call, FunctionDefinition } from "../definition.js";
 import { arrayType, BOOLEAN, type Expr, mapType, retyped, STRING, typed, type Value, VOID } from "../expression.js";
 import { refuse } from "../refusal.js";
-import { elementAt, elementOf, hasNull } from "./arrays.js";
+import { elementAt, elementOf, hasNull, requireArray, sharedType } from "./arrays.js";
 import { compute, scalar, unlessNull, wrongType } from "./define.js";
 import { pairsOf } from "./structs.js";
 
@@ -14,7 +14,7 @@ export function mapTypeOf(call: Call, map: Expr): MapType {
   return map.type.kind === "map" ? map.type : wrongType(call, map, "a map");
 }
 
-export function entryType({ key, value }: MapType): DataType {
+function entryType({ key, value }: MapType): DataType {
   return {
     kind: "struct",
     fields: [
@@ -44,7 +44,7 @@ function map(call: Call, ...args: Expr[]): Expr {
 /** A map and a key, widened so that the key could be in it. */
 function withKey(call: Call, value: Expr, key: Expr): [map: Expr, key: Expr] {
   const type = mapTypeOf(call, value);
-  const wide = requireCommonType([type.key, key.type], false);
+  const wide = sharedType(call, [type.key, key.type]);
   return [call.cast(value, mapType(wide, type.value)), call.cast(key, wide)];
 }
 
@@ -58,10 +58,20 @@ function mapConcat(call: Call, ...args: Expr[]): Expr {
   );
 }
 
+function listing(name: string, element: (type: MapType) => DataType): FunctionDefinition {
+  return scalar(name, "map", (call, value) => {
+    const type: MapType = value.type.kind === "void" ? { kind: "map", key: VOID, value: VOID } : mapTypeOf(call, value);
+    return typed(`${name}(${call.cast(value, type).sql})`, arrayType(element(type)));
+  });
+}
+
 export const MAPS: readonly FunctionDefinition[] = [
   scalar("map", "[key, value, ...]", map),
   scalar("map_from_arrays", "keys, values", (call, keys, values) => {
-    return retyped(`map(${keys.sql}, ${values.sql})`, keyedBy(elementOf(call, keys), elementOf(call, values)));
+    return retyped(
+      `map(${requireArray(call, keys).sql}, ${requireArray(call, values).sql})`,
+      keyedBy(elementOf(call, keys), elementOf(call, values)),
+    );
   }),
   scalar("map_from_entries", "arrayOfPairs", (call, entries) => {
     const entry = elementOf(call, entries);
@@ -75,13 +85,9 @@ export const MAPS: readonly FunctionDefinition[] = [
     );
   }),
   scalar("map_concat", "[map, ...]", mapConcat),
-  scalar("map_keys", "map", (call, value) => typed(`map_keys(${value.sql})`, arrayType(mapTypeOf(call, value).key))),
-  scalar("map_values", "map", (call, value) =>
-    typed(`map_values(${value.sql})`, arrayType(mapTypeOf(call, value).value)),
-  ),
-  scalar("map_entries", "map", (call, value) =>
-    typed(`map_entries(${value.sql})`, arrayType(entryType(mapTypeOf(call, value)))),
-  ),
+  listing("map_keys", ({ key }) => key),
+  listing("map_values", ({ value }) => value),
+  listing("map_entries", entryType),
   scalar("map_contains_key", "map, key", (call, value, key) => {
     if (key.type.kind === VOID.kind) wrongType(call, key, "a key with a type");
     return compute(

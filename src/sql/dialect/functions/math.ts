@@ -183,7 +183,7 @@ export const MATH: readonly FunctionDefinition[] = [
   likeJava("asinh", "x", (x) =>
     x < -Math.sqrt(Number.MAX_VALUE) ? -inverseHyperbolic(-x, 1) : inverseHyperbolic(x, 1),
   ),
-  likeJava("acosh", "x", (x) => inverseHyperbolic(x, -1)),
+  likeJava("acosh", "x", (x) => (x < 1 ? Number.NaN : inverseHyperbolic(x, -1))),
   likeJava("atanh", "x", (x) => 0.5 * (Math.log1p(x) - Math.log1p(-x))),
   ofDouble("degrees", (x) => `${x} * ${180 / Math.PI}e0`),
   ofDouble("radians", (x) => `${x} * ${Math.PI / 180}e0`),

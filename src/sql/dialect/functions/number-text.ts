@@ -2,9 +2,10 @@ import { scripted } from "../../scripted.js";
 import { isIntegral } from "../../types.js";
 import { isFloating } from "../coercion.js";
 import type { Call } from "../definition.js";
-import { DOUBLE, type Expr, INT, STRING, typed } from "../expression.js";
+import { DOUBLE, type Expr, STRING, typed } from "../expression.js";
 import { bitsOf, type Decimal, digitCount, readDecimal } from "../numbers.js";
-import { asText, wrongType } from "./define.js";
+import { refuse } from "../refusal.js";
+import { asText, narrowInteger, wrongType } from "./define.js";
 import { grouped, readDouble, rescale, splitDigits } from "./digits.js";
 import { asNumber } from "./rounding.js";
 
@@ -97,6 +98,8 @@ function signed({ flags, width }: Specifier, minus: boolean, whole: string, rest
 }
 
 export function formatString(call: Call, format: Expr, ...values: Expr[]): Expr {
+  const rare = Array.from(String(format.value).matchAll(SPECIFIER)).find((match) => /[agth]/i.test(match[5] ?? ""));
+  if (rare !== undefined) refuse(`${call.name} does not support ${rare[0]}.`, "Use %s, %d, %f, %e or %x.");
   const args = values.map((value) => {
     const { type } = value;
     // Spark would print its inner form: a count of days, or an address.
@@ -142,10 +145,12 @@ function doubleDigits(value: number, places: number): Decimal {
 
 export function formatNumber(call: Call, input: Expr, format: Expr): Expr {
   const given = input.type.kind === "string" ? wrongType(call, input, "a number") : asNumber(call, input);
+  if (typeof format.value === "string" && !NUMBER_PATTERN.test(format.value))
+    refuse(`format_number does not support the pattern "${format.value}".`, "Write it like #,##0.00.");
   const number = isFloating(given.type) ? call.cast(given, DOUBLE) : given;
   const pattern =
     format.type.kind === "string"
       ? format.sql
-      : `list_transform([${call.coerce(format, INT).sql}], lambda n: CASE WHEN n = 0 THEN '' WHEN n > 0 THEN '#,##0.' || repeat('0', least(n, 340)) END)[1]`;
+      : `list_transform([${narrowInteger(call, format).sql}], lambda n: CASE WHEN n = 0 THEN '' WHEN n > 0 THEN '#,##0.' || repeat('0', least(n, 340)) END)[1]`;
   return typed(decimalFormat(asText(number.sql), `'${number.type.kind}'`, pattern), STRING);
 }

@@ -111,7 +111,7 @@ function atFractions(
 ): Expr {
   const many = Array.isArray(fractions.value);
   const numbers = [fractions.value].flat().map((value) => (value === null ? Number.NaN : Number(value)));
-  if (!numbers.every((number) => number >= 0 && number <= 1))
+  if (numbers.length === 0 || !numbers.every((number) => number >= 0 && number <= 1))
     refuse(`${call.name} takes constant fractions from 0 to 1.`, "Write 0.5 for the median.");
   const sql = once(`list_sort(${values.sql}, '${descending ? "DESC" : "ASC"}')`, (sorted) => {
     const picked = numbers.map((number) => pick(sorted, `CAST('${number}' AS DOUBLE)`));

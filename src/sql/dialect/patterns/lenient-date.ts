@@ -16,7 +16,7 @@ const ISO_OFFSETS = [/^(?:Z|[+-]\d\d)/, /^(?:Z|[+-]\d{4})/, /^(?:Z|[+-]\d\d:\d\d
  */
 export function fitsLeniently(text: string, pattern: readonly Piece[]): boolean {
   const pieces = flatten(pattern);
-  if (pattern.some((piece) => piece.kind === "optional")) return false;
+  if (pattern.length === 0 || pattern.some((piece) => piece.kind === "optional")) return false;
   const values: Record<string, number> = {};
   let rest = text;
   for (const [index, piece] of pieces.entries()) {
@@ -34,6 +34,7 @@ export function fitsLeniently(text: string, pattern: readonly Piece[]): boolean 
     rest = rest.slice(blanks + found.length);
     if (isNumeric(piece))
       values[letter] = Number(found) + (letter === "y" && count < 3 && found.length === 2 ? 2000 : 0);
+    else if (letter === "a") values.a = Number(/^p/i.test(found));
     else if (letter === "M")
       values.M = MONTHS.findIndex((name) => name.toLowerCase().startsWith(found.toLowerCase())) + 1;
   }
@@ -41,11 +42,11 @@ export function fitsLeniently(text: string, pattern: readonly Piece[]): boolean 
     ([letter, [min, max]]) => (values[letter] ?? min) >= min && (values[letter] ?? min) <= max,
   );
   const year = 2000 + ((values.y ?? 1970) % 400);
-  return (
-    inRange &&
-    epochDay(year, values.M ?? 1, values.d ?? 1) !== undefined &&
-    (values.D !== 366 || epochDay(year, 2, 29) !== undefined)
-  );
+  const { M = 1, d = 1, D, H, a } = values;
+  const days = (epochDay(year, M, d) ?? Number.NaN) - (epochDay(year, 1, 1) ?? 0);
+  const dayFits =
+    D === undefined ? days >= 0 : values.M === undefined ? D < 366 || year % 4 === 0 : D > days && D <= days + 31;
+  return inRange && dayFits && (H === undefined || a === undefined || Number(H >= 12) === a);
 }
 
 function shapeOf(piece: Extract<Piece, { kind: "field" }>): RegExp | undefined {

@@ -9,7 +9,7 @@ import type { Call } from "../../definition.js";
 import { type Expr, fieldOf, STRING, textLiteral, typed } from "../../expression.js";
 import { fitsInteger } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
-import { wrongType } from "../define.js";
+import { exactly, wrongType } from "../define.js";
 import { decimalJson, floatingJson, typeOfDdl } from "./from-json.js";
 import { failsFast, type Options, readFlag, readOptions, readSchema, TIME_OPTIONS } from "./options.js";
 import { structure } from "./structure.js";
@@ -124,7 +124,7 @@ export function fromCsv(call: Call, input: Expr, schema: Expr, optionMap?: Expr)
   const options = readOptions(call, optionMap, ["mode", ...CSV_OPTIONS]);
   const failFast = failsFast(options.mode);
   const constants = [formatType(type), JSON.stringify(readStyle(options, false)), String(failFast)].map(quoteText);
-  return structure(rewrite(call.coerce(input, STRING).sql, ...constants), type, { call, options, failFast });
+  return structure(rewrite(exactly(call, input, STRING).sql, ...constants), type, { call, options, failFast });
 }
 
 const writeField = scripted("to_csv", (value, styleJson, quoteAll, column) => {

@@ -86,7 +86,8 @@ export function decimalJson(
   { precision, scale }: Extract<DataType, { kind: "decimal" }>,
 ): string | undefined {
   const number = readDecimal(text);
-  return number && JSON.stringify(fitDecimal(number, precision, scale) ?? null);
+  const fitted = number && fitDecimal(number, precision, scale);
+  return fitted && `"${fitted}"`;
 }
 
 const rewrite = scripted("from_json", (text, ddl, failFast) => {

@@ -79,7 +79,7 @@ export const JSON_AND_CSV: readonly FunctionDefinition[] = [
   scalar("from_json", "json, schema[, options]", fromJson),
   scalar("to_json", "value[, options]", toJson),
   scalar("get_json_object", "json, path", (call, json, path) =>
-    typed(getJsonObject(call.coerce(json, STRING), call.coerce(path, STRING)), STRING),
+    typed(getJsonObject(exactly(call, json, STRING), exactly(call, path, STRING)), STRING),
   ),
   scalar("json_array_length", "json", (call, json) => retyped(arrayLength(exactly(call, json, STRING).sql), INT)),
   scalar("json_object_keys", "json", (call, json) =>

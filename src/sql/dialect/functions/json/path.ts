@@ -54,16 +54,17 @@ const exactly = scripted("get_json_object", (json, path) => {
 /** Finds a number that Java may print otherwise than DuckDB. */
 const ODD_NUMBER = "(?:^|[[:,])-?(?:\\d{8,}\\.|0\\.000|\\d(?:\\.\\d+)?[eE])";
 
-/** DuckDB's answer for standard JSON, unless it holds such a number, or a null that the same key may follow. */
-function extracted(json: string, path: string, key: string, exact: (json: string) => string): string {
+/** DuckDB's answer for standard JSON, unless it holds such a number, or is NULL where a repeated key may give more. */
+function extracted(json: string, path: string, keys: readonly string[], exact: (json: string) => string): string {
   return once(json, (text) => {
     const standard = `regexp_full_match(${text}, ${quoteText(ANY_JSON)})`;
     // Outside any CASE, DuckDB checks a text once for all the paths that a query reads from it.
     const checked = `[${text}][CAST(${standard} AS INTEGER) * CAST(json_valid(${text}) AS INTEGER)]`;
+    const repeated = keys.map((key) => `${text} LIKE ${quoteText(`%"${key}"%"${key}"%`)}`);
     const quick = once(`json_extract_string(${checked}, ${quoteText(path)})`, (found) => {
       return `CASE WHEN regexp_matches(${found}, ${quoteText(ODD_NUMBER)}) THEN ${exact(text)} ELSE ${found} END`;
     });
-    return `coalesce(${quick}, CASE WHEN ${checked} IS NULL OR ${text} LIKE ${quoteText(`%"${key}"%null%"${key}"%`)} THEN ${exact(text)} END)`;
+    return `coalesce(${quick}, CASE WHEN ${checked} IS NULL OR ${repeated.join(" OR ")} THEN ${exact(text)} END)`;
   });
 }
 
@@ -76,7 +77,7 @@ export function getJsonObject(json: Expr, path: Expr): string {
   return extracted(
     json.sql,
     `$${steps.map((step) => (typeof step === "string" ? `."${step}"` : `[${String(step)}]`)).join("")}`,
-    String(steps.at(-1)),
+    steps.filter((step) => typeof step === "string"),
     exact,
   );
 }

@@ -19,8 +19,6 @@ interface Reading {
   readonly failFast: boolean;
 }
 
-const ZONE_AFTER_CLOCK = quoteText(":.*[^\\d:. ]");
-
 function travelsAsText(type: DataType): boolean {
   if (type.kind === "array") return travelsAsText(type.element);
   if (type.kind === "map") return travelsAsText(type.value);
@@ -53,7 +51,11 @@ function finish(sql: string, type: DataType, reading: Reading): string {
       );
     }
     case "map":
-      return `map_from_entries(list_transform(map_entries(${sql}), lambda entry: {key: entry.key, value: ${finish("entry.value", type.value, reading)}}))`;
+      return once(
+        sql,
+        (map) =>
+          `map(map_keys(${map}), ${finish(`map_values(${map})`, { kind: "array", element: type.value }, reading)})`,
+      );
     case "struct":
       return once(sql, (struct) => {
         const fields = type.fields.map((field) => ({
@@ -75,14 +77,23 @@ function finish(sql: string, type: DataType, reading: Reading): string {
   }
 }
 
+/** As a cast, but for what Spark's readers keep of their older parsers. */
+function readPlainTime(call: Call, text: string, type: DataType, timeZone: string): string {
+  const read = cast(typed(text, STRING), type, timeZone).sql;
+  if (type.kind === "timestamp_ntz") return `CASE WHEN NOT regexp_matches(${text}, ':.*[^\\d:. ]') THEN ${read} END`;
+  const shape = type.kind === "date" ? "^\\d+-\\d+-\\d" : "^\\d+-\\d+-\\d+ \\d+:\\d+:\\d";
+  const nearMiss = `WHEN regexp_matches(${text}, '${shape}') THEN ${fail(`${call.name} met a date or a time that does not exist.`)}`;
+  const days =
+    type.kind === "date" && call.name === "from_json"
+      ? `WHEN regexp_full_match(${text}, '-?\\d{1,9}') THEN DATE '1970-01-01' + CAST(${text} AS INTEGER)`
+      : "";
+  return `coalesce(${read}, CASE ${nearMiss} ${days} END)`;
+}
+
 function readTime(sql: string, type: DataType, { call, options }: Reading): string {
   const { pattern, timeZone } = timeSettings(call, type, options);
   const parse = (text: string): string => {
-    const plain = cast(typed(text, STRING), type, timeZone).sql;
-    if (pattern === undefined)
-      return type.kind === "timestamp_ntz"
-        ? `CASE WHEN NOT regexp_matches(${text}, ${ZONE_AFTER_CLOCK}) THEN ${plain} END`
-        : plain;
+    if (pattern === undefined) return readPlainTime(call, text, type, timeZone);
     return retyped(
       parseDateTime(text, pattern, {
         timeZone,

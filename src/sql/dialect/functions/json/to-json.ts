@@ -21,7 +21,7 @@ export function spell(call: Call, value: Expr, options: TimeOptions): string {
 }
 
 export function toJson(call: Call, root: Expr, optionMap?: Expr): Expr {
-  if (!isNested(root.type)) wrongType(call, root, "a struct, an array or a map");
+  if (!isNested(root.type) && root.type.kind !== "void") wrongType(call, root, "a struct, an array or a map");
   const options = readOptions(call, optionMap, ["ignoreNullFields", ...TIME_OPTIONS]);
   const keepsNulls = !readFlag(options.ignoreNullFields, true);
   const quoted = (text: string): string => `CAST(to_json(${text}) AS VARCHAR)`;
