@@ -162,8 +162,7 @@ test("json", async () => {
 }, 600_000);
 
 test("any text survives a round trip", async () => {
-  // DuckDB's client drops a leading byte-order mark from the results that the test looks at.
-  const value = fc.oneof(text, fc.string({ unit: "grapheme" })).filter((each) => /^[^\ufeff]/.test(each));
+  const value = fc.oneof(text, fc.string({ unit: "grapheme" })).filter((each) => each !== "");
   await fc.assert(
     fc.asyncProperty(rows(fc.tuple(value, value)), async (table) => {
       const csv = table.map((row) => `${row.map((cell) => `"${cell.replaceAll('"', '""')}"`).join()}\n`).join("");

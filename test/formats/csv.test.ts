@@ -66,6 +66,10 @@ test.each([
   expect((await read("csv", schema, text)).rows).toHaveLength(count);
 });
 
+test("bad records above a repeated header are no title", async () => {
+  expect((await read("csv", SCHEMA, "x,a,1\ny,b,2\nid,full_name,score\n3,c,3\n")).bad).toHaveLength(3);
+});
+
 test("a header with other names binds by position, below a title too", async () => {
   expect((await read("csv", SCHEMA, "成绩\n编号,姓名,分数\n1,Zoë,2.5\n2,Lee,\n", { header: true })).rows).toEqual(ROWS);
   expect((await read("csv", SCHEMA, "id,name,score\n1,Zoë,2.5\n2,Lee,\n", { header: true })).rows).toEqual(ROWS);

@@ -158,19 +158,26 @@ function namingRow(rows: readonly Split[], layout: CsvLayout, { names, loads, op
   if (names === undefined) return -1;
   const width = names.schema.length;
   const keepsSpaces = options.header === undefined && options.ignoreLeadingWhiteSpace === false;
-  const at = rows.findIndex((row, index) => {
+  const isHeader = (row: Split, index: number): boolean => {
     if (keepsSpaces && row.cells.some((cell) => cell?.startsWith(" "))) return false;
     const matched = names.match(namesIn(row)).filter((column) => column >= 0).length;
     const promised = index === 0 && options.header === true && matched > 0 && filled(row) > 1;
     const namesAll = index === 0 && rows.every((each) => each.cells.length === matched);
     return promised || namesAll || (matched >= Math.min(2, width) && matched * 2 >= Math.min(width, filled(row)));
-  });
+  };
+  const [first] = rows;
+  if (first === undefined) return -1;
+  if (isHeader(first, 0)) return 0;
+  if (first.cells.length === width && filled(first) * 2 > width && loads?.(first, layout)) return -1;
+  const at = rows.findIndex(isHeader);
   const header = rows[at];
   if (header === undefined) return -1;
   const isTitle = (row: Split): boolean =>
     !loads?.(row, { ...layout, header: namesIn(header) }) ||
     (filled(row) * 2 <= filled(header) && !rows.slice(at + 1).some((data) => filled(data) <= filled(row)));
-  return rows.slice(0, at).every(isTitle) ? at : -1;
+  const above = rows.slice(0, at);
+  // One full row may hold labels. More are bad records, which must not vanish.
+  return above.every(isTitle) && above.filter((row) => filled(row) >= filled(header)).length <= 1 ? at : -1;
 }
 
 /** Passes over titles: lines of one value that are narrower than the table, or set off from it by an empty line. */
