@@ -6,16 +6,15 @@ import { crc32c } from "@node-rs/crc32";
 const HEADER_BYTES = 61;
 
 /**
- * Appends `valueAt(0)` to `valueAt(count - 1)`, in record batches that go to the partitions in turn.
+ * Appends the strings in `values`, in record batches that go to the partitions in turn.
  * The first of `brokers` must lead them all, and take plain text.
  */
-export async function flood({ brokers, topic, partitions, count, valueAt, batchSize = 500 }) {
+export async function flood({ brokers, topic, partitions, values, batchSize = 500 }) {
   const [host, port] = brokers.split(",")[0].split(":");
   const socket = connect(Number(port), host).setNoDelay();
   try {
-    for (let first = 0, turn = 0; first < count; first += batchSize, turn++) {
-      const values = Array.from({ length: Math.min(batchSize, count - first) }, (_, index) => valueAt(first + index));
-      socket.write(produceRequest(topic, turn % partitions, recordBatch(values)));
+    for (let first = 0, turn = 0; first < values.length; first += batchSize, turn++) {
+      socket.write(produceRequest(topic, turn % partitions, recordBatch(values.slice(first, first + batchSize))));
       const [answer] = await once(socket, "data");
       const errorCode = answer.readInt16BE(22 + topic.length);
       if (errorCode !== 0) throw new Error(`Kafka refused a batch with the error code ${errorCode}.`);
