@@ -6,6 +6,7 @@ import { deadLettersCommand } from "./dead-letters.js";
 import { EXIT, reportError } from "./exit.js";
 import { resolveCommand } from "./resolve.js";
 import { runCommand } from "./run.js";
+import { sandboxCommand } from "./sandbox.js";
 import { sqlCommand } from "./sql.js";
 import { statusCommand } from "./status.js";
 
@@ -33,7 +34,15 @@ Exit codes:
   );
 
 // Each command imports what it needs when it runs, so that none pays for the others.
-const commands = [runCommand(), checkCommand(), statusCommand(), resolveCommand(), deadLettersCommand(), sqlCommand()];
+const commands = [
+  runCommand(),
+  checkCommand(),
+  statusCommand(),
+  resolveCommand(),
+  deadLettersCommand(),
+  sqlCommand(),
+  sandboxCommand(),
+];
 for (const command of commands) program.addCommand(command.copyInheritedSettings(program));
 
 // A reader that has gone, such as `head`, must not crash us. The console sink notices by itself.

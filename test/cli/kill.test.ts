@@ -47,7 +47,7 @@ test.each([
       for (let kill = 0; kill < KILLS; kill++) {
         // A delay of nothing only tells when the warehouse has reached a step.
         const step = twoPhases ? random.pick("commit", flavor === "doris" ? "stream-load" : "load") : "stream-load";
-        const mark = rig.sandbox.fault({
+        const mark = rig.sandbox.inject({
           step,
           action: "delay",
           when: random.pick("before", "after"),

@@ -7,7 +7,7 @@ import { range, startRig } from "../support/rig.js";
 /** Takes away the label and every other record of the load. */
 async function forget(sandbox) {
   await sandbox.query('ADMIN SET FRONTEND CONFIG ("stream_load_task_keep_max_num" = "0")');
-  sandbox.evictLabels();
+  await sandbox.evictLabels();
 }
 
 test("parts of 4, 4 and 2 are finished as they were staged, whatever the part size is now", async () => {
@@ -31,7 +31,7 @@ test("parts of 4, 4 and 2 are finished as they were staged, whatever the part si
 test("a prepared transaction that the server timed out is sent again", async () => {
   const rig = await startRig();
   rig.addRows([1, 2]);
-  const fault = rig.sandbox.fault({ step: "commit", action: "drop", times: Number.POSITIVE_INFINITY });
+  const fault = rig.sandbox.inject({ step: "commit", action: "drop", times: Number.POSITIVE_INFINITY });
   const run = rig.start();
   await run.until(() => fault.hits > 0);
   await run.kill();
@@ -85,7 +85,7 @@ test.each([true, false])("a stale copy of a checkpoint stops, with two phases %s
   cpSync(rig.checkpoint, backup, { recursive: true });
   rig.addRows([1]);
   // The original's first label ends up aborted, and so free to be used again.
-  if (twoPhases) rig.sandbox.fault({ step: "prepare", action: "drop", when: "after" });
+  if (twoPhases) rig.sandbox.inject({ step: "prepare", action: "drop", when: "after" });
   await rig.runOnce();
 
   rmSync(rig.checkpoint, { recursive: true });
@@ -114,7 +114,7 @@ test("pipelines of any name get checkpoints and labels of their own", async () =
 test("a refused part waits for resolve, and can become dead letters", async () => {
   const rig = await startRig();
   rig.addRows([1, 2]);
-  const refusal = rig.sandbox.fault({ step: "load", action: "fail", message: "data size exceeds quota", times: 99 });
+  const refusal = rig.sandbox.inject({ step: "load", action: "fail", message: "data size exceeds quota", times: 99 });
   const refused = await rig.runOnce();
   expect([refused.code, refused.stderr]).toEqual([4, expect.stringMatching(/exceeds quota[\s\S]*--dead-letter/)]);
   expect((await rig.status()).deadLetters).toBe(0);

@@ -7,7 +7,7 @@ import { startRig } from "../support/rig.js";
 test.each(["SIGINT", "SIGTERM"] as const)("%s finishes the batch in flight and exits with 0", async (signal) => {
   const rig = await startRig();
   rig.addRows([1]);
-  const hang = rig.sandbox.fault({ step: "prepare", action: "hang" });
+  const hang = rig.sandbox.inject({ step: "prepare", action: "hang" });
   const run = rig.start();
   await run.until(() => hang.hits > 0);
   run.child.kill(signal);
@@ -20,7 +20,7 @@ test.each(["SIGINT", "SIGTERM"] as const)("%s finishes the batch in flight and e
 test("a second signal exits at once, and loses nothing", async () => {
   const rig = await startRig();
   rig.addRows([1]);
-  const hang = rig.sandbox.fault({ step: "prepare", action: "hang" });
+  const hang = rig.sandbox.inject({ step: "prepare", action: "hang" });
   const run = rig.start();
   await run.until(() => hang.hits > 0);
   run.child.kill("SIGINT");
@@ -34,7 +34,7 @@ test("a second signal exits at once, and loses nothing", async () => {
 test("a stop does not wait for a warehouse that is failing", async () => {
   const rig = await startRig();
   rig.addRows([1]);
-  rig.sandbox.fault({ step: "begin", action: "drop", times: Number.POSITIVE_INFINITY });
+  rig.sandbox.inject({ step: "begin", action: "drop", times: Number.POSITIVE_INFINITY });
   const run = rig.start();
   await run.logged(/Trying again/);
   expect(await run.kill("SIGTERM")).toMatchObject({ code: 0, stderr: expect.stringContaining("keeps 1 row") });

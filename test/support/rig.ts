@@ -45,7 +45,7 @@ export async function startRig({ flavor = "starrocks", table = EVENTS_TABLE, san
       (await sandbox.query(`SELECT id FROM ${name} ORDER BY id`)).map(({ id }) => Number(id)),
     /** Runs the pipeline until the warehouse is at `step`, and kills it there. */
     async crashAt(step, when, skip = 0) {
-      const fault = sandbox.fault({ step, action: "hang", when, skip });
+      const fault = sandbox.inject({ step, action: "hang", when, skip });
       const run = rig.start();
       await run.until(() => fault.hits > 0);
       await run.kill();
