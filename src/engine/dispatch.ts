@@ -24,6 +24,7 @@ export class Dispatch {
   /** Set once the sources are open. Owed batches do not wait for that. */
   feed: Feed | undefined;
   private readonly bell: Bell;
+  private metPressure = false;
   private isStagingOver = false;
   private released: string | undefined;
   private lastDeliveredAt = Number.NEGATIVE_INFINITY;
@@ -31,7 +32,7 @@ export class Dispatch {
   constructor(private readonly settings: DispatchSettings) {
     this.bell = new Bell(settings.clock);
     const onRetry = (error: PassingError, delayMs: number): void => {
-      if (isBusy(error)) this.paceMs = Math.min(MOST_PACE_MS, Math.max(LEAST_PACE_MS, this.paceMs * 2));
+      if (isBusy(error)) this.slowDown(delayMs);
       settings.retry.onRetry(error, delayMs);
     };
     this.delivery = new Delivery({ ...settings, retry: { ...settings.retry, onRetry } });
@@ -70,11 +71,18 @@ export class Dispatch {
     const { clock, policy, retry, onDelivered } = this.settings;
     const pauseMs = (policy.batchIntervalMs ?? 0) - Math.abs(clock.now() - this.lastDeliveredAt);
     if (pauseMs > 0) await clock.sleep(pauseMs, retry.signal);
-    const [startedAt, paceBefore] = [clock.now(), this.paceMs];
+    const startedAt = clock.now();
+    this.metPressure = false;
     const delivered = await this.delivery.deliver(batch);
     this.lastDeliveredAt = clock.now();
-    if (this.paceMs <= paceBefore) this.paceMs = this.paceMs < LEAST_PACE_MS / 4 ? 0 : this.paceMs * PACE_DECAY;
+    if (!this.metPressure) this.paceMs = this.paceMs < LEAST_PACE_MS / 4 ? 0 : this.paceMs * PACE_DECAY;
     onDelivered(batch, delivered, this.lastDeliveredAt - startedAt);
+  }
+
+  /** The pace doubles with each batch that meets pressure, and keeps up with the back-off. */
+  private slowDown(delayMs: number): void {
+    this.paceMs = Math.min(MOST_PACE_MS, Math.max(LEAST_PACE_MS, delayMs, this.paceMs * (this.metPressure ? 1 : 2)));
+    this.metPressure = true;
   }
 
   /** A release only tidies up, so one that fails for a while holds no batch back. */

@@ -115,11 +115,11 @@ test("a write of several parts rolls back when one fails, and says so when some 
       .options(options)
       .save();
 
-  rig.sandbox.fault({ step: "prepare", action: "drop", skip: 2 });
+  rig.sandbox.inject({ step: "prepare", action: "drop", skip: 2 });
   await expect(save()).rejects.toThrow(/Gave up after 1 try/);
   expect([await rig.ids(), rig.sandbox.transactions.map(({ state }) => state)]).toEqual([[], Array(3).fill("ABORTED")]);
 
-  rig.sandbox.fault({ step: "commit", action: "drop", skip: 1 });
+  rig.sandbox.inject({ step: "commit", action: "drop", skip: 1 });
   await expect(save()).rejects.toMatchObject({
     code: "WRITE_INCOMPLETE",
     message: expect.stringContaining("1 row is stored"),

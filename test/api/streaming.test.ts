@@ -1,4 +1,4 @@
-import { existsSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { firstValueFrom, toArray } from "rxjs";
 import { expect, test } from "vitest";
@@ -67,7 +67,7 @@ test("batches keep their order, and start no sooner than the trigger allows", as
 
 test("while the warehouse fails, the outbox is bounded and the status says why", async () => {
   const { rig, source, sink } = await setUp();
-  const fault = rig.sandbox.fault({ step: "begin", action: "fail", message: "No backend alive.", times: 1e9 });
+  const fault = rig.sandbox.inject({ step: "begin", action: "fail", message: "No backend alive.", times: 1e9 });
   for (const id of range(0, 6)) rig.addRows([id]);
   const query = await sink(source({ maxFilesPerTrigger: 1 }), { "starrocks.write.retry.interval.ms": 5 }).start();
   await eventually(() => fault.hits > 5);
@@ -80,11 +80,11 @@ test("while the warehouse fails, the outbox is bounded and the status says why",
 
 test("under too many versions, it backs off and then sends larger batches", async () => {
   const { rig, source, sink } = await setUp();
-  const fault = rig.sandbox.fault({ step: "prepare", action: "fail", message: "too many versions", times: 1e9 });
+  const fault = rig.sandbox.inject({ step: "prepare", action: "fail", message: "too many versions", times: 1e9 });
   const query = await sink(source(), { "starrocks.write.retry.interval.ms": 20 }).start();
   for (const id of range(0, 2)) {
     rig.addRows([id]);
-    await eventually(async () => (await rig.status()).owedParts.length > id);
+    await eventually(() => readdirSync(join(rig.checkpoint, "outbox")).length > id);
   }
   for (const id of range(2, 12)) rig.addRows([id]);
   fault.clear();
