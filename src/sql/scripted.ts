@@ -15,8 +15,7 @@ const rules = new Map<string, Rule>();
 /** Declares a rule, and returns the maker of SQL that calls it on VARCHAR arguments and yields VARCHAR. */
 export function scripted(name: string, rule: Rule): (...sql: string[]) => string {
   rules.set(name, rule);
-  // The driver would drop a byte order mark from the start of a text, so each text starts with a dot.
-  return (...sql) => `${SQL_NAME}(${[quoteText(name), ...sql.map((text) => `'.' || (${text})`)].join(", ")})`;
+  return (...sql) => `${SQL_NAME}(${[quoteText(name), ...sql].join(", ")})`;
 }
 
 /** Makes the rules callable from every connection of the database. */
@@ -32,9 +31,7 @@ export function registerScripted(connection: DuckDBConnection): void {
       if (rule === undefined) throw new Error(`${SQL_NAME} is not for use in queries.`);
       for (let row = 0, count = input.rowCount; row < count; row++) {
         const texts = columns.map((column) => column.getItem(row));
-        const result = texts.every((text) => typeof text === "string")
-          ? rule(...texts.map((text) => text.slice(1)))
-          : null;
+        const result = texts.every((text) => typeof text === "string") ? rule(...texts) : null;
         output.setItem(row, result?.toString() ?? null);
       }
       output.flush();

@@ -109,25 +109,30 @@ function bitwise(name: string): AggregateFunction {
   );
 }
 
-const REGISTER_BITS = 9n;
-const REGISTERS = 2 ** Number(REGISTER_BITS);
-/** Up to here Spark's sketch estimates by its empty registers alone, which can be repeated exactly. */
-const MAX_LINEAR_COUNT = 400;
+const FEWEST_REGISTER_BITS = 4;
+/** By the size of Spark's sketch: up to here it estimates by its empty registers alone, which can be repeated exactly. */
+const LINEAR_COUNTS = [10, 20, 40, 80, 220, 400, 900, 1800, 3100, 6500, 15_500, 20_000, 50_000, 120_000, 350_000];
 
-const sketchEstimate = scripted("approx_count_distinct", (json) => {
+const sketchEstimate = scripted("approx_count_distinct", (json, bits) => {
   const values: string[] = JSON.parse(json);
-  const used = new Set(values.map((words) => xxhashOfWords(words) >> (64n - REGISTER_BITS))).size;
-  return Math.round(REGISTERS * Math.log(REGISTERS / (REGISTERS - used)));
+  const registers = 2 ** Number(bits);
+  const used = new Set(values.map((words) => xxhashOfWords(words) >> (64n - BigInt(bits)))).size;
+  return Math.round(registers * Math.log(registers / (registers - used)));
 });
 
+/** Beyond that range this is the exact count, where Spark's is off by up to its deviation. */
 function approximateCount(call: AggregateCall, value: Expr, deviation?: Expr): Expr {
-  if (deviation !== undefined && Number(deviation.value) !== 0.05) {
-    refuse("approx_count_distinct supports only its default deviation.", "Leave it out, or use count(DISTINCT …).");
-  }
+  const bits = Math.ceil(2 * Math.log2(1.106 / Number(deviation === undefined ? 0.05 : deviation.value)));
+  const most =
+    LINEAR_COUNTS[bits - FEWEST_REGISTER_BITS] ??
+    refuse("The deviation of approx_count_distinct is out of range.", "Write a constant from 0.003 to 0.39.");
   const values = listOf(call, value.sql, true);
-  const estimate = sketchEstimate(`to_json(list_transform(${values}, lambda item: ${hashWords("item", value.type)}))`);
+  const estimate = sketchEstimate(
+    `to_json(list_transform(${values}, lambda item: ${hashWords("item", value.type)}))`,
+    `'${bits}'`,
+  );
   return typed(
-    `coalesce(CASE WHEN len(${values}) > ${MAX_LINEAR_COUNT} THEN len(${values}) ELSE CAST(${estimate} AS BIGINT) END, 0)`,
+    `coalesce(CASE WHEN len(${values}) > ${most} THEN len(${values}) ELSE CAST(${estimate} AS BIGINT) END, 0)`,
     BIGINT,
   );
 }

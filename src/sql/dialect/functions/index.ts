@@ -3,6 +3,7 @@ import { AGGREGATES } from "./aggregates.js";
 import { ANALYTICS } from "./analytics.js";
 import { ARRAYS } from "./arrays.js";
 import { BITWISE } from "./bitwise.js";
+import { CIPHERS } from "./ciphers.js";
 import { CONDITIONALS } from "./conditionals.js";
 import { DATES } from "./dates.js";
 import { ENCODINGS } from "./encodings.js";
@@ -25,7 +26,7 @@ export const FAMILIES: Readonly<Record<string, readonly FunctionDefinition[]>> =
   Bitwise: BITWISE,
   Strings: STRINGS,
   "Regular expressions": REGEXES,
-  "Encodings and hashes": ENCODINGS,
+  "Encodings, hashes and ciphers": [...ENCODINGS, ...CIPHERS],
   URLs: URLS,
   "Dates and times": [...TIMESTAMPS, ...DATES],
   "Conditions and NULL": CONDITIONALS,

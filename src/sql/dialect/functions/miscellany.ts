@@ -23,5 +23,5 @@ export const UNSUPPORTED: readonly FunctionDefinition[] = [
     "xpath xpath_boolean xpath_double xpath_float xpath_int xpath_long xpath_number xpath_short xpath_string",
     IN_CODE,
   ),
-  unsupported("aes_encrypt aes_decrypt try_aes_decrypt java_method reflect sentences", IN_CODE),
+  unsupported("java_method reflect sentences", IN_CODE),
 ];

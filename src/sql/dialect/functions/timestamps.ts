@@ -28,11 +28,11 @@ const DEFAULT_PATTERN = textLiteral("yyyy-MM-dd HH:mm:ss");
 const NOW = "make_timestamp(epoch_us(now()))";
 const EXACT_SECONDS = decimalType(18, 6);
 
-function format(call: Call, instant: string, patternArgument: Expr): Expr {
+function format(call: Call, instant: Expr, patternArgument: Expr): Expr {
   const pattern = constantText(call, patternArgument, "pattern");
   return pattern === null
     ? nullOf(STRING)
-    : typed(formatDateTime(instant, pattern, { timeZone: call.timeZone }), STRING);
+    : compute([instant], STRING, (sql) => formatDateTime(sql, pattern, { timeZone: call.timeZone }));
 }
 
 /** A date or a timestamp needs no parsing, so its pattern is ignored. */
@@ -47,7 +47,7 @@ function parse(call: Call, value: Expr, type: DataType, patternArgument?: Expr):
     );
   }
   const ignoreZone = type.kind === "timestamp_ntz";
-  const settings = { timeZone: ignoreZone ? "UTC" : call.timeZone, ignoreZone, failOnNearMiss: true };
+  const settings = { timeZone: ignoreZone ? "UTC" : call.timeZone, ignoreZone, failOnNearMiss: "existing" } as const;
   return typed(parseDateTime(exactly(call, value, STRING).sql, pattern, settings), type);
 }
 
@@ -79,6 +79,7 @@ function fromEpoch(name: string, micros: number): ScalarFunction {
 function timestampSeconds(call: Call, value: Expr): Expr {
   const { type } = value;
   if (!isNumeric(type) && type.kind !== "void") wrongType(call, value, "a number");
+  if (isIntegral(type)) return typed(`make_timestamp(CAST(${value.sql} AS BIGINT) * 1000000)`, TIMESTAMP);
   if (type.kind !== "decimal" || type.scale <= 6) return call.cast(value, TIMESTAMP);
   const tooFine = fail("timestamp_seconds met a fraction finer than a microsecond.");
   return compute(
@@ -116,10 +117,10 @@ export const TIMESTAMPS: readonly FunctionDefinition[] = [
   current("localtimestamp", TIMESTAMP_NTZ, (zone) => toWallClock(NOW, zone)),
   current("current_timezone", STRING, quoteText),
   scalar("date_format", "timestamp, pattern", (call, value, pattern) =>
-    format(call, call.coerce(value, TIMESTAMP).sql, pattern),
+    format(call, call.coerce(value, TIMESTAMP), pattern),
   ),
   scalar("from_unixtime", "seconds[, pattern]", (call, seconds, pattern = DEFAULT_PATTERN) => {
-    return format(call, `make_timestamp(${call.coerce(seconds, BIGINT).sql} * 1000000)`, pattern);
+    return format(call, call.invoke("timestamp_seconds", call.coerce(seconds, BIGINT)), pattern);
   }),
   parsing("to_timestamp to_timestamp_ltz try_to_timestamp", TIMESTAMP),
   parsing("to_timestamp_ntz", TIMESTAMP_NTZ),

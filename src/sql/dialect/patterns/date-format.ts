@@ -2,6 +2,7 @@ import { once } from "../../once.js";
 import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
 import { checkTimeZone, toWallClock } from "../../time-zone.js";
+import { bind, TIMESTAMP_NTZ, typed } from "../expression.js";
 import { flatten, type PatternSettings, readPattern, refusePattern, SPECIFIERS } from "./date-pattern.js";
 
 /** A format for `strftime`, or SQL for text that it cannot make. */
@@ -33,15 +34,18 @@ export function formatDateTime(instant: string, pattern: string, { timeZone, opt
   const fromClock = (offset: (wall: string) => number | string) => (wall: string) => {
     const clock = { wall, offset: offset(wall), timeZone, hasEra: has("G") };
     if (!has("y")) return print(clock, true);
-    const ordinary = `${wall} >= TIMESTAMP '0001-01-01' AND ${wall} < TIMESTAMP '10000-01-01'`;
+    const ordinary = `${wall} BETWEEN TIMESTAMP '0001-01-01' AND TIMESTAMP '9999-12-31 23:59:59.999999'`;
     return `CASE WHEN ${ordinary} THEN ${print(clock, true)} ELSE ${print(clock, false)} END`;
   };
-  if (fixedOffset !== undefined || !has("XxZO")) {
+  if (fixedOffset !== undefined) {
+    // Arithmetic is cheaper to repeat than to name.
+    return bind([typed(toWallClock(instant, timeZone), TIMESTAMP_NTZ)], ({ sql }) => fromClock(() => fixedOffset)(sql));
+  }
+  if (!has("XxZO"))
     return once(
       toWallClock(instant, timeZone),
-      fromClock(() => fixedOffset ?? 0),
+      fromClock(() => 0),
     );
-  }
   return once(instant, (utc) =>
     once(
       toWallClock(utc, timeZone),

@@ -9,8 +9,8 @@ import { fitsLeniently } from "./lenient-date.js";
 export interface ParseSettings extends PatternSettings {
   /** Keep the clock as written, whatever offset follows it: for a date, or a timestamp without zone. */
   readonly ignoreZone?: boolean;
-  /** Fail on text that nearly fits, such as `2024-1-5` for `yyyy-MM-dd`, as Spark's functions do. */
-  readonly failOnNearMiss?: boolean;
+  /** Fail on text that nearly fits, such as `2024-1-5` for `yyyy-MM-dd`, as Spark does; with "any", even if the day does not exist. */
+  readonly failOnNearMiss?: "existing" | "any";
 }
 
 const DIGIT = "[0-9]";
@@ -44,7 +44,7 @@ function checkedPieces(pattern: string, option?: string): readonly Piece[] {
 const parseExactly = scripted("parse_date_time", (text, pattern, timeZone, ignoreZone, failOnNearMiss) => {
   const pieces = readParsePattern(pattern);
   const micros = readDateTime(text, pieces, checkTimeZone(timeZone), ignoreZone === "true");
-  if (micros === undefined && failOnNearMiss === "true" && fitsLeniently(text, pieces)) {
+  if (micros === undefined && failOnNearMiss !== "" && fitsLeniently(text, pieces, failOnNearMiss === "any")) {
     throw new Error(
       `"${text.slice(0, 100)}" nearly fits the date pattern "${pattern}". Make the pattern cover the whole text, digit for digit.`,
     );
@@ -55,9 +55,9 @@ const parseExactly = scripted("parse_date_time", (text, pattern, timeZone, ignor
 /** SQL for the UTC TIMESTAMP that `text` spells in a Java date pattern, or NULL. Cast it for a DATE. */
 export function parseDateTime(text: string, pattern: string, settings: ParseSettings): string {
   const pieces = checkedPieces(pattern, settings.option);
-  const { timeZone, ignoreZone = false, failOnNearMiss = false } = settings;
+  const { timeZone, ignoreZone = false, failOnNearMiss = "" } = settings;
   checkTimeZone(timeZone);
-  const constants = [pattern, timeZone, String(ignoreZone), String(failOnNearMiss)].map(quoteText);
+  const constants = [pattern, timeZone, String(ignoreZone), failOnNearMiss].map(quoteText);
   return once(text, (value) => {
     const quick = variants(pieces).flatMap((variant) => quickBranch(value, variant, settings) ?? []);
     const exact = `make_timestamp(${parseExactly(value, ...constants)}::BIGINT)`;

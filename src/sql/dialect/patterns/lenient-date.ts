@@ -12,9 +12,9 @@ const ISO_OFFSETS = [/^(?:Z|[+-]\d\d)/, /^(?:Z|[+-]\d{4})/, /^(?:Z|[+-]\d\d:\d\d
 
 /**
  * Whether Spark 2 would have read this text: it took numbers of any width, and ignored whatever followed.
- * Spark 3 fails on such text rather than turn a value into NULL.
+ * Spark 3 fails on such text rather than turn a value into NULL. Its readers also let a 30th of February roll over.
  */
-export function fitsLeniently(text: string, pattern: readonly Piece[]): boolean {
+export function fitsLeniently(text: string, pattern: readonly Piece[], rollsOver: boolean): boolean {
   const pieces = flatten(pattern);
   if (pattern.length === 0 || pattern.some((piece) => piece.kind === "optional")) return false;
   const values: Record<string, number> = {};
@@ -38,6 +38,10 @@ export function fitsLeniently(text: string, pattern: readonly Piece[]): boolean 
     else if (letter === "M")
       values.M = MONTHS.findIndex((name) => name.toLowerCase().startsWith(found.toLowerCase())) + 1;
   }
+  return rollsOver || exists(values);
+}
+
+function exists(values: Readonly<Record<string, number>>): boolean {
   const inRange = Object.entries(RANGES).every(
     ([letter, [min, max]]) => (values[letter] ?? min) >= min && (values[letter] ?? min) <= max,
   );

@@ -17,6 +17,7 @@ import { type Node, parseJson, textOf } from "./tree.js";
 
 /** Beyond this, RE2 would take longer to compile a shape than it saves. */
 const MAX_SHAPE_LENGTH = 60_000;
+const MAX_SEARCHED_NAMES = 12;
 const MAX_SECONDS = 9e12;
 
 export const typeOfDdl = remembering(parseType);
@@ -113,18 +114,32 @@ function requireReadable(type: DataType): void {
   if (type.kind === "struct") for (const field of type.fields) requireReadable(field.type);
 }
 
+function fieldNames(type: DataType): string[] {
+  return type.kind === "struct" ? type.fields.flatMap((field) => [field.name, ...fieldNames(field.type)]) : [];
+}
+
 /** Conditions under which DuckDB can read the text as it is, the cheapest first. */
 function usualShapes(text: string, type: DataType, failFast: boolean): string[] {
   const paths = objectPaths(type);
-  if (failFast || /[^\w\P{ASCII} <>,:()`.@$#-]/u.test(formatType(type))) return [];
+  // A shape spells the elements of an array twice, so it doubles with each array inside another.
+  if (failFast || paths.some((path) => path.split("[*]").length > 4) || /(ARRAY<){4}/.test(formatType(type))) return [];
+  if (/[^\w\P{ASCII} <>,:()`.@$#-]/u.test(formatType(type))) return [];
   const matches = (shape: string): string[] =>
     shape.length > MAX_SHAPE_LENGTH ? [] : [`regexp_full_match(${text}, ${quoteText(shape.replace("null|", ""))})`];
   const unique = paths.map((path) => {
     const keys = `json_keys(${text}, ${quoteText(path)})`;
     return `len(list_filter(${path.includes("*") ? keys : `[${keys}]`}, lambda keys: list_unique(keys) < len(keys))) = 0`;
   });
+  // Where no name of a field comes twice in the whole text, the keys need not be listed.
+  const names = fieldNames(type);
+  const twice = names.map((name) => `${text} LIKE ${quoteText(`%${name}"%${name}"%`.replaceAll("_", "%"))}`);
+  const plainlyUnique =
+    names.length > 0 && names.length <= MAX_SEARCHED_NAMES && !/(ARRAY|MAP)</.test(formatType(type))
+      ? `WHEN NOT (${twice.join(" OR ")}) THEN true`
+      : "";
   const loose = matches(inAnyOrder(type)).map(
-    (typesFit) => `CASE WHEN ${typesFit} AND json_valid(${text}) THEN ${unique.join(" AND ") || "true"} END`,
+    (typesFit) =>
+      `CASE WHEN NOT (${typesFit} AND json_valid(${text})) THEN false ${plainlyUnique} ELSE ${unique.join(" AND ") || "true"} END`,
   );
   return [...(type.kind === "map" ? [] : matches(inOrder(type))), ...loose];
 }

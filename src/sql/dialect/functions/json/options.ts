@@ -54,5 +54,7 @@ export function readSchema(call: Call, argument: Expr): DataType {
   const ddl = constantText(call, argument, "schema") ?? "";
   if (/_corrupt_record/.test(ddl))
     refuse(`${call.name} does not fill _corrupt_record.`, "Keep the text in a column of its own.");
+  if (/^\s*\w+\s*:|char\s*\(/i.test(ddl))
+    refuse(`${call.name} cannot read the schema "${ddl}".`, "Write it like: id INT, name STRING");
   return /^\s*(array|map|struct)\s*</i.test(ddl) ? parseType(ddl) : { kind: "struct", fields: parseSchema(ddl) };
 }

@@ -51,20 +51,23 @@ const exactly = scripted("get_json_object", (json, path) => {
   return steps && node ? select(node, steps, "bare")[0] : null;
 });
 
-/** Finds a number that Java may print otherwise than DuckDB. */
-const ODD_NUMBER = "(?:^|[[:,])-?(?:\\d{8,}\\.|0\\.000|\\d(?:\\.\\d+)?[eE])";
+/** DuckDB takes these for numbers. They are cheaper to look for than the whole grammar is to match. */
+const NOT_NUMBERS = ["NaN", "nan", "Inf", "inf", "Nan", "NAN", "INF"];
 
-/** DuckDB's answer for standard JSON, unless it holds such a number, or is NULL where a repeated key may give more. */
+/** Finds a number or a character that Java may print otherwise than DuckDB. */
+const PRINTED_OTHERWISE = "(?:^|[[:,])-?(?:\\d{8,}\\.|0\\.000|\\d(?:\\.\\d+)?[eE])|[\\x{10000}-\\x{10ffff}]";
+
+/** DuckDB's answer for standard JSON, unless it holds such a value, or is NULL where a repeated key may give more. */
 function extracted(json: string, path: string, keys: readonly string[], exact: (json: string) => string): string {
   return once(json, (text) => {
-    const standard = `regexp_full_match(${text}, ${quoteText(ANY_JSON)})`;
+    const suspect = `regexp_matches(${text}, ',\\s*[\\]}]') OR ${NOT_NUMBERS.map((word) => `contains(${text}, '${word}')`).join(" OR ")}`;
+    const standard = `CASE WHEN ${suspect} THEN regexp_full_match(${text}, ${quoteText(ANY_JSON)}) ELSE true END`;
     // Outside any CASE, DuckDB checks a text once for all the paths that a query reads from it.
     const checked = `[${text}][CAST(${standard} AS INTEGER) * CAST(json_valid(${text}) AS INTEGER)]`;
     const repeated = keys.map((key) => `${text} LIKE ${quoteText(`%"${key}"%"${key}"%`)}`);
-    const quick = once(`json_extract_string(${checked}, ${quoteText(path)})`, (found) => {
-      return `CASE WHEN regexp_matches(${found}, ${quoteText(ODD_NUMBER)}) THEN ${exact(text)} ELSE ${found} END`;
-    });
-    return `coalesce(${quick}, CASE WHEN ${checked} IS NULL OR ${repeated.join(" OR ")} THEN ${exact(text)} END)`;
+    const found = `json_extract_string(${checked}, ${quoteText(path)})`;
+    const doubtful = `CASE WHEN ${found} IS NULL THEN ${[`${checked} IS NULL`, ...repeated].join(" OR ")} WHEN ${found} GLOB '[-0-9[{]*' THEN regexp_matches(${found}, ${quoteText(PRINTED_OTHERWISE)}) END`;
+    return `CASE WHEN ${doubtful} THEN ${exact(text)} ELSE ${found} END`;
   });
 }
 

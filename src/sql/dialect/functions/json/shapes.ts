@@ -75,17 +75,15 @@ export function inOrder(type: DataType, inCollection = false): string {
 
 /** JSON whose values have the schema's types, if it is valid and repeats no key. */
 export function inAnyOrder(type: DataType, inCollection = false): string {
-  const container = (open: string, item: string, close: string): string =>
-    `(?:null|\\${open}(?:${_},?${_}(?:${item}))*${_}\\${close})`;
-  if (type.kind === "array") return container("[", inAnyOrder(type.element, true), "]");
-  if (type.kind === "map") return container("{", `${STRING}${_}:${_}${inAnyOrder(type.value, true)}`, "}");
+  const object = (member: string): string => `(?:null|\\{(?:${_},?${_}(?:${member}))*${_}\\})`;
+  if (type.kind === "array") {
+    const item = `${_}${inAnyOrder(type.element, true)}${_}`;
+    return `(?:null|\\[(?:${item}(?:,${item})*|${_})\\])`;
+  }
+  if (type.kind === "map") return object(`${STRING}${_}:${_}${inAnyOrder(type.value, true)}`);
   if (type.kind !== "struct") return `(?:null|${leaf(type, inCollection)})`;
   const members = type.fields.map((field) => `"${literal(field.name)}"${_}:${_}${inAnyOrder(field.type)}`);
-  return container(
-    "{",
-    [...members, `"${otherKey(type.fields)}${_}:${_}${anything(MAX_SKIPPED_DEPTH)}`].join("|"),
-    "}",
-  );
+  return object([...members, `"${otherKey(type.fields)}${_}:${_}${anything(MAX_SKIPPED_DEPTH)}`].join("|"));
 }
 
 /** A key that is none of the fields, with its closing quote. */

@@ -7,7 +7,7 @@ import type { Call } from "../../definition.js";
 import { type Expr, fieldOf, retyped, STRING, typed } from "../../expression.js";
 import { parseDateTime } from "../../patterns/date-parse.js";
 import { fail } from "../define.js";
-import { structOf } from "../structs.js";
+
 import { type TimeOptions, timeSettings } from "./options.js";
 import { DOUBLE_DIGITS } from "./shapes.js";
 
@@ -58,11 +58,12 @@ function finish(sql: string, type: DataType, reading: Reading): string {
       );
     case "struct":
       return once(sql, (struct) => {
-        const fields = type.fields.map((field) => ({
-          ...field,
-          sql: finish(fieldOf({ sql: struct, type }, field).sql, field.type, reading),
-        }));
-        return `CASE WHEN ${struct} IS NOT NULL THEN ${structOf(fields).sql} END`;
+        const fields = type.fields.filter((field) => travelsAsText(field.type));
+        const updates = fields.map(
+          (field) =>
+            `${quoteName(field.name)} := ${finish(fieldOf({ sql: struct, type }, field).sql, field.type, reading)}`,
+        );
+        return `CASE WHEN ${struct} IS NOT NULL THEN struct_update(${struct}, ${updates.join(", ")}) END`;
       });
     case "binary":
       return `unhex(${sql})`;
@@ -98,7 +99,7 @@ function readTime(sql: string, type: DataType, { call, options }: Reading): stri
       parseDateTime(text, pattern, {
         timeZone,
         ignoreZone: type.kind !== "timestamp",
-        failOnNearMiss: type.kind !== "timestamp_ntz",
+        failOnNearMiss: "any",
       }),
       type,
     ).sql;

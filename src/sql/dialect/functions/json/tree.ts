@@ -113,8 +113,10 @@ class Parser {
   }
 }
 
+/** Jackson escapes in upper case, and also the characters beyond 16 bits. */
 function writeString(text: string): string {
-  return JSON.stringify(text).replace(/\\(?:u00..|.)/g, (code) => code.slice(0, 2) + code.slice(2).toUpperCase());
+  const json = JSON.stringify(text).replace(/[\ud800-\udfff]/g, (half) => `\\u${half.charCodeAt(0).toString(16)}`);
+  return json.replace(/\\(?:u....|.)/g, (code) => code.slice(0, 2) + code.slice(2).toUpperCase());
 }
 
 /** Without blanks, and with fractions as Java prints a double. */
