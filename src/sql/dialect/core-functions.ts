@@ -7,7 +7,9 @@ import { like } from "./operators/comparison.js";
 import { caseWhen } from "./operators/conditional.js";
 import { refuse } from "./refusal.js";
 
-const CAST_NAMES = "boolean tinyint smallint int bigint float double decimal string binary date timestamp".split(" ");
+export const CAST_NAMES = "boolean tinyint smallint int bigint float double decimal string binary date timestamp".split(
+  " ",
+);
 
 function scalar(
   name: string,

@@ -27,10 +27,14 @@ export interface AggregateOptions {
   readonly filter?: string;
   /** SQL of an ORDER BY list inside the call. */
   readonly orderBy?: string;
+  /** Passes over rows whose first argument is NULL. */
+  readonly ignoreNulls?: boolean;
 }
 
 export interface AggregateCall extends Call {
   readonly distinct: boolean;
+  /** The user wrote OVER. */
+  readonly windowed: boolean;
   /** The user wrote IGNORE NULLS. */
   readonly ignoreNulls: boolean;
   /**

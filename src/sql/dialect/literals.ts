@@ -23,7 +23,7 @@ export const DAY_MICROS = 86_400_000_000n;
 
 const INTEGER_SUFFIXES: Readonly<Record<string, DataType>> = { Y: TINYINT, S: SMALLINT, L: BIGINT };
 /** The Gregorian calendar repeats after 400 years. */
-const CYCLE_DAYS = 146_097;
+export const CYCLE_DAYS = 146_097;
 
 /** A number as the user wrote it, with its sign and suffix. */
 export function numberLiteral(text: string): Expr {

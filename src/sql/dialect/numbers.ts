@@ -60,9 +60,20 @@ export function formatDecimal({ digits, scale }: Decimal): string {
   return `${digits < 0n ? "-" : ""}${scale === 0 ? text : `${text.slice(0, -scale)}.${text.slice(-scale)}`}`;
 }
 
+/** Up to 2^63, Java 17 prints a whole number from its binary value, and so with more digits than it needs. */
+export function formatWholeFloating(value: number, significantBits: number): string {
+  const whole = BigInt(Math.abs(value));
+  const spareBits = whole.toString(2).length - significantBits - 2;
+  const dropped = spareBits > 1 ? digitCount(1n << BigInt(spareBits)) - 1 : 0;
+  const unit = 10n ** BigInt(dropped);
+  const digits = String((whole + unit / 2n) / unit);
+  return `${value < 0 ? "-" : ""}${digits[0]}.${digits.slice(1).replace(/0+$/, "") || 0}E${digits.length - 1 + dropped}`;
+}
+
 /** Java's text for a finite number: plain from 0.001 up to ten million, and like `1.25E7` beyond. */
 export function formatFloating(value: number): string {
   if (value === 0) return Object.is(value, -0) ? "-0.0" : "0.0";
+  if (Math.abs(value) >= 2 ** 53 && Math.abs(value) < 2 ** 63) return formatWholeFloating(value, 53);
   const plain = Math.abs(value) >= 1e-3 && Math.abs(value) < 1e7;
   const [mantissa = "", exponent] = (plain ? String(value) : value.toExponential()).split("e");
   return `${mantissa}${mantissa.includes(".") ? "" : ".0"}${plain ? "" : `E${Number(exponent)}`}`;

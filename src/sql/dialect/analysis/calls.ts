@@ -149,15 +149,23 @@ function callAggregate(definition: AggregateFunction, node: CallNode, scope: Sco
   }
   const [first] = node.args;
   const countsRows = node.name === "count" && !node.distinct && node.args.length === 1 && first?.kind === "star";
-  const args = countsRows && first.parts.length === 0 ? [integerLiteral(1)] : compileAll(node.args, inner);
+  if (countsRows && first.parts.length > 0) refuse("count takes no table.*", "Write count(*), or list the columns.");
+  const args = countsRows ? [integerLiteral(1)] : compileAll(node.args, inner);
   const userFilter = node.filter && compileCondition(node.filter, inner).sql;
   const clause = node.over && windowClause(node.over, scope);
   const call: AggregateCall = {
     ...checkedCall(definition, node.name, args.length, scope.analysis),
     distinct: node.distinct === true,
+    windowed: clause !== undefined,
     ignoreNulls: node.ignoreNulls === true,
     aggregate(name, values, options = {}) {
-      const filters = [userFilter, options.filter].filter((sql) => sql !== undefined);
+      // Under OVER, DuckDB takes these two for window functions, which have no FILTER.
+      if (clause !== undefined && (name === "first" || name === "last")) {
+        const skipsNulls = options.ignoreNulls === true || options.filter === `${values[0]} IS NOT NULL`;
+        return addWindow(`${name}(${values[0]}${skipsNulls ? " IGNORE NULLS" : ""}) ${clause}`, scope);
+      }
+      const present = options.ignoreNulls ? `${values[0]} IS NOT NULL` : undefined;
+      const filters = [userFilter, options.filter, present].filter((sql) => sql !== undefined);
       const filter = filters.length === 0 ? undefined : filters.map((sql) => `(${sql})`).join(" AND ");
       const aggregation = {
         name,

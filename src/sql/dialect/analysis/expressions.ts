@@ -8,7 +8,7 @@ import { compare, isIn, isNull, junction, like, not, requireBoolean } from "../o
 import { caseWhen } from "../operators/conditional.js";
 import { columnExpr } from "../plan.js";
 import { refuse } from "../refusal.js";
-import type { Node, NodeOf } from "../syntax/tree.js";
+import { holdsSubquery, type Node, type NodeOf } from "../syntax/tree.js";
 import { compileCall } from "./calls.js";
 import { at, columnNode, formatPath, hasQualifier, refuseUnknown, resolved, type Scope, visible } from "./scope.js";
 import { exists, inSubquery, scalarSubquery } from "./subqueries.js";
@@ -153,9 +153,8 @@ function operation(node: NodeOf<"operator">, scope: Scope): Expr {
   const [first, second] = [argument(node, 0), node.args[1]];
   if (operator === "exists" && first.kind === "subquery") return exists(first, scope);
   if (operator === "in" && second?.kind === "subquery") return inSubquery(first, second, false, scope);
-  if (operator === "not" && first.kind === "operator" && first.operator === "in") {
-    return evaluate({ ...first, negated: !first.negated }, scope);
-  }
+  const opposite = operator === "not" && holdsSubquery(first) ? oppositeOf(first) : undefined;
+  if (opposite !== undefined) return evaluate(opposite, scope);
   if (/^i?like /.test(operator)) return quantifiedLike(node, scope);
   if (operator === "and" || operator === "or")
     return junction(
@@ -173,6 +172,16 @@ function operation(node: NodeOf<"operator">, scope: Scope): Expr {
   return sharing(left, (value) =>
     junction("and", [compare(">=", value, right, timeZone), compare("<=", value, most, timeZone)]),
   );
+}
+
+/** Spark moves a NOT down to an IN, which then differs from the NOT of its result where there are NULLs. */
+function oppositeOf(node: Node): Node | undefined {
+  if (node.kind !== "operator") return undefined;
+  if (node.operator === "in") return { ...node, negated: !node.negated };
+  if (node.operator === "not") return node.args[0];
+  if (node.operator !== "and" && node.operator !== "or") return undefined;
+  const args = node.args.map((arg): Node => ({ kind: "operator", operator: "not", at: arg.at, args: [arg] }));
+  return { ...node, operator: node.operator === "and" ? "or" : "and", args };
 }
 
 function unaryOperation(operator: string, value: Expr, timeZone: string): Expr {

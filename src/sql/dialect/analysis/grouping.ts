@@ -41,6 +41,7 @@ export class Grouping {
     const isAll = groups.length === 1 && first !== undefined && isAllKeyword(first, input);
     const listed = isAll ? items.map(withoutAlias).filter((item) => !aggregates(item, input)) : groups;
     const { leaves, sets } = at(input, first ?? { at: 0 }, () => expandSets(listed));
+    if (sets !== undefined && leaves.length === 0) refuse("The grouping sets have no key.", "Remove GROUP BY.");
     const columns = new Map(leaves.map((leaf) => [leaf, this.addKey(isAll ? leaf : this.meaningOf(leaf))]));
     const columnsOf = (set: readonly Node[]): Column[] => [...new Set(set.flatMap((leaf) => columns.get(leaf) ?? []))];
     this.plan = {
@@ -48,8 +49,7 @@ export class Grouping {
       input: input.stage.plan,
       keys: [...this.keys.values()],
       aggregations: this.aggregations,
-      groupingSets:
-        sets && leaves.length > 0 ? { sets: sets.map(columnsOf), mask: input.analysis.column(BIGINT) } : undefined,
+      groupingSets: sets && { sets: sets.map(columnsOf), mask: input.analysis.column(BIGINT) },
     };
   }
 

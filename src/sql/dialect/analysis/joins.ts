@@ -3,14 +3,23 @@ import { type Expr, typed } from "../expression.js";
 import { compare } from "../operators/comparison.js";
 import { type Attribute, columnExpr, conjuncts, type JoinType, type Plan } from "../plan.js";
 import { refuse } from "../refusal.js";
-import { descendants, type FromOf, type Node, PIVOT, UNPIVOT } from "../syntax/tree.js";
+import { descendants, type FromOf, holdsSubquery, type Node, PIVOT, UNPIVOT } from "../syntax/tree.js";
 import { kindOfCall } from "./calls.js";
 import type { Context } from "./context.js";
 import { compileCondition } from "./expressions.js";
 import { analyseFrom, named } from "./from.js";
 import { generate } from "./generate.js";
 import { pivot, unpivot } from "./pivot.js";
-import { type Rows, requireAttribute, type Scope, Stage, type StagedScope, scopeOver, visible } from "./scope.js";
+import {
+  type Rows,
+  requireAttribute,
+  resolved,
+  type Scope,
+  Stage,
+  type StagedScope,
+  scopeOver,
+  visible,
+} from "./scope.js";
 
 type JoinNode = FromOf<"join">;
 
@@ -23,17 +32,20 @@ export function analyseJoin(node: JoinNode, context: Context, outer?: Scope): Ro
   if (lateral && node.type !== "inner" && node.type !== "left")
     refuse("LATERAL needs an inner or a left join.", "Change the join.");
   const right = analyseFrom(node.right, context, lateral ? scope : outer);
+  const rightScope = scopeOver(context, right, outer);
   const join = (conditions: readonly Expr[], first = left.plan): Plan => {
-    return { kind: "join", type: node.type, left: first, right: right.plan, conditions, lateral };
+    return { kind: "join", type: node.type, left: first, right: rightScope.stage.plan, conditions, lateral };
   };
   if (node.using !== undefined) return joinUsing(node, left, right, join, context);
   const both = scopeOver(context, { plan: left.plan, attributes: [...left.attributes, ...right.attributes] }, outer);
   const parts = node.condition === undefined ? [] : partsOf(node.condition);
-  // What holds a subquery is a filter after an inner join. In other joins, it may read only the left side.
+  // What holds a subquery is a filter after an inner join. In other joins, it may read only one side.
+  const scopeOf = (part: Node): Scope =>
+    holdsSubquery(part) && readsOnly(part, rightScope) ? { ...both, stage: rightScope.stage } : both;
   const later = node.type === "inner" ? parts.filter(holdsSubquery) : [];
   const conditions = parts
     .filter((part) => !later.includes(part))
-    .flatMap((part) => conjuncts(compileCondition(part, both)));
+    .flatMap((part) => conjuncts(compileCondition(part, scopeOf(part))));
   both.stage.plan = join(
     conditions.filter(({ value }) => value !== true),
     both.stage.plan,
@@ -53,8 +65,11 @@ function analyseExtension({ right, type, using, condition }: JoinNode, scope: St
     using === undefined &&
     condition?.kind === "literal" &&
     compileCondition(condition, scope).value === true;
-  if (naming.view === undefined && !(naming.lateral && isBare && kindOfCall(call, scope.analysis) === "generator"))
-    return undefined;
+  if (naming.view === undefined) {
+    if (!naming.lateral || kindOfCall(call, scope.analysis) !== "generator") return undefined;
+    if (!isBare)
+      refuse("A lateral generator takes no outer join and no condition.", "Use LATERAL VIEW OUTER, and WHERE.");
+  }
   const attributes = generate(call, scope, naming.columns, naming.view?.outer);
   const made = named({ plan: scope.stage.plan, attributes }, { alias: naming.alias });
   return { plan: made.plan, attributes: [...(scope.input ?? []), ...made.attributes] };
@@ -68,8 +83,10 @@ function partsOf(condition: Node): readonly Node[] {
   return condition.kind === "operator" && condition.operator === "and" ? condition.args : [condition];
 }
 
-function holdsSubquery(node: Node): boolean {
-  return descendants(node).some(({ kind }) => kind === "subquery");
+/** It names a column outside its subqueries, and all such are in this scope. */
+function readsOnly(node: Node, scope: Scope): boolean {
+  const names = descendants(node).filter(({ kind }) => kind === "name");
+  return names.length > 0 && names.every((name) => resolved(name, scope) !== name);
 }
 
 /** Each key appears once, and first. */

@@ -1,5 +1,6 @@
 import { formatType } from "../../ddl.js";
 import { isFloating } from "../coercion.js";
+import { CAST_NAMES } from "../core-functions.js";
 import { type Expr, nullOf, VOID } from "../expression.js";
 import { constantAmount, formatInterval } from "../intervals.js";
 import { formatFloating } from "../numbers.js";
@@ -16,6 +17,7 @@ const DEFAULT_ARGUMENTS = new Map(
     split: ["", "", "-1"],
     locate: ["", "", "1"],
     position: ["", "", "1"],
+    replace: ["", "", ""],
     lpad: ["", "", " "],
     rpad: ["", "", " "],
     regexp_extract: ["", "", "1"],
@@ -41,8 +43,9 @@ const MAX_REPEATED_LENGTH = 1000;
 export function labelOf(written: Node, scope: Scope): string {
   const [of] = written.args;
   if (written.kind === "name") return written.parts.at(-1) ?? "";
-  if (written.kind === "cast" && (of?.kind === "name" || of?.kind === "column")) return labelOf(of, scope);
-  return describe(written, scope, false);
+  if (written.kind === "field" && of?.kind === "name") return written.name;
+  const casts = written.kind === "cast" && of !== undefined && resolved(of, scope).kind === "column";
+  return casts ? labelOf(of, scope) : describe(written, scope, false).replaceAll("\0", " ");
 }
 
 /** Equal for two expressions that are the same but for how their names are spelt. */
@@ -83,7 +86,7 @@ function describe(written: Node, scope: Scope, exact: boolean): string {
     case "subquery":
       return exact ? `subquery(${node.at})` : "scalarsubquery()";
     case "operator":
-      return exact ? operatorPrint(node, args) : operatorLabel(node, args);
+      return exact ? operatorPrint(node, args) : (typedLabel(node, args, scope) ?? operatorLabel(node, args));
     case "call":
       return callLabel(node, args, (part) => describe(part, scope, exact), exact);
   }
@@ -113,6 +116,22 @@ function caseLabel(operand: string | undefined, parts: readonly string[]): strin
   return `CASE ${labels.join(" ")} END`;
 }
 
+/** Spark names these after what they turn into for the column's type. */
+function typedLabel(
+  { operator, args: [left, right] }: NodeOf<"operator">,
+  [a, b]: readonly string[],
+  scope: Scope,
+): string | undefined {
+  const column = left && resolved(left, scope);
+  if (column?.kind !== "column" || right?.kind !== "literal") return undefined;
+  const kinds = `${column.attribute.column.type.kind} ${operator} ${right.make(scope.analysis.timeZone).type.kind}`;
+  return {
+    "struct [] string": `${a}.${b}`,
+    "date + int": `date_add(${a}, ${b})`,
+    "date - int": `date_sub(${a}, ${b})`,
+  }[kinds];
+}
+
 function operatorPrint({ operator, negated, escapeMark = "" }: NodeOf<"operator">, args: readonly string[]): string {
   return `${negated ? "not " : ""}${operator}${escapeMark}(${["+", "*", "="].includes(operator) ? args.toSorted() : args})`;
 }
@@ -120,6 +139,8 @@ function operatorPrint({ operator, negated, escapeMark = "" }: NodeOf<"operator"
 function operatorLabel({ operator, negated, escapeMark }: NodeOf<"operator">, args: readonly string[]): string {
   const [a = "", b, c] = args;
   if (operator === "is null" || operator === "is unknown") return `(${a} IS ${negated ? "NOT " : ""}NULL)`;
+  if (/^[+-]$/.test(operator) && /^INTERVAL '/.test(b ?? "") && !a.startsWith("INTERVAL"))
+    return `${a} ${operator} ${b}`;
   const special: Readonly<Record<string, string>> = {
     "is true": `(${a} <=> true)`,
     "is false": `(${a} <=> false)`,
@@ -147,12 +168,15 @@ function callLabel(
   const { name, distinct, filter, over } = node;
   const defaults = DEFAULT_ARGUMENTS.get(name) ?? [];
   const shown = !exact && FIRST_ARGUMENT_ONLY.test(name) ? args.slice(0, 1) : [...args, ...defaults.slice(args.length)];
+  if (!exact && CAST_NAMES.includes(name)) return args.join();
+  if (name === "extract") return `extract(${args.join(" FROM ")})`;
+  const offset = name === "lag" ? `${-Number(shown[1])}` : name === "lead" ? shown[1] : undefined;
   if (name === "if") return `(IF(${shown.join(", ")}))`;
   return [
     `${CAPITALISED.test(name) ? name.toUpperCase() : name}(${distinct ? "DISTINCT " : ""}${shown.join(", ")})`,
     ...(exact && node.ignoreNulls ? ["IGNORE NULLS"] : []),
     ...(filter === undefined ? [] : [`FILTER (WHERE ${label(filter)})`]),
-    ...(over === undefined ? [] : [`OVER (${windowLabel(name, over, label)})`]),
+    ...(over === undefined ? [] : [`OVER (${windowLabel(name, over, label, offset)})`]),
   ].join(" ");
 }
 
@@ -160,6 +184,7 @@ function windowLabel(
   name: string,
   { partitions, order, unit, bounds }: WindowNode,
   label: (node: Node) => string,
+  offset?: string,
 ): string {
   const ordering = ({ node, descending, nullsFirst }: Ordering): string =>
     `${label(node)} ${descending ? "DESC" : "ASC"} NULLS ${nullsFirst ? "FIRST" : "LAST"}`;
@@ -172,6 +197,6 @@ function windowLabel(
   return [
     ...(partitions.length === 0 ? [] : [`PARTITION BY ${partitions.map(label).join(", ")}`]),
     ...(order.length === 0 ? [] : [`ORDER BY ${order.map(ordering).join(", ")}`]),
-    frame,
+    offset === undefined ? frame : `ROWS BETWEEN ${offset} FOLLOWING AND ${offset} FOLLOWING`,
   ].join(" ");
 }

@@ -40,9 +40,9 @@ function analyseSet(node: SetNode, context: Context, outer?: Scope): Rows {
     const [first, second] = [left, right].map(({ attributes }) => formatCount(attributes.length, "column"));
     refuse(`The first query of ${operator} has ${first}, and this one ${second}.`, "Give both the same number.");
   }
-  const attributes = left.attributes.map(({ name, column }, index) => {
+  const attributes = left.attributes.map(({ name, column, qualifiers }, index) => {
     const type = requireCommonType([column.type, right.attributes[index]?.column.type ?? column.type]);
-    return { name, column: analysis.column(type), qualifiers: [] };
+    return { name, column: analysis.column(type), qualifiers };
   });
   const columns = attributes.map(({ column }) => column);
   if (operator !== "UNION") for (const column of columns) requireOrderable(columnExpr(column));

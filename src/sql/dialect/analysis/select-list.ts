@@ -37,12 +37,8 @@ export class SelectList {
 
   /** Rows are generated first: window functions and `rand()` see each of them. */
   all(): Attribute[] {
-    const [generator, second] = this.items.filter(
-      (item) => kindOfCall(withoutAlias(item), this.scope.analysis) === "generator",
-    );
-    if (second !== undefined)
-      at(this.scope, second, () => refuse("A select list can have only one generator.", "Use LATERAL VIEW."));
-    if (generator !== undefined) this.item(this.items.indexOf(generator));
+    const generators = this.items.filter((item) => kindOfCall(withoutAlias(item), this.scope.analysis) === "generator");
+    for (const generator of generators) this.item(this.items.indexOf(generator));
     this.allowsWindows = true;
     return this.items.flatMap((_, index) => this.item(index));
   }

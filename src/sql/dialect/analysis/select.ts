@@ -1,4 +1,5 @@
 import { type Attribute, type Column, columnExpr, type Plan } from "../plan.js";
+import { refuse } from "../refusal.js";
 import type { SelectNode } from "../syntax/tree.js";
 import type { Context } from "./context.js";
 import { compileCondition, expandStar } from "./expressions.js";
@@ -12,6 +13,8 @@ import { ONE_ROW } from "./table-functions.js";
 import { TimeWindow } from "./time-windows.js";
 
 export function analyseSelect(node: SelectNode, context: Context, outer?: Scope): Rows {
+  if (node.from === undefined && node.items.some(({ kind }) => kind === "star"))
+    at(context, node, () => refuse("A * needs a table.", "Add a FROM clause."));
   const from = node.from === undefined ? ONE_ROW : analyseFrom(node.from, context, outer);
   const input = scopeOver(context, from, outer);
   const earlier = layerOf(from.earlier ?? []);

@@ -33,12 +33,12 @@ function values(nodes: readonly Node[], scope: Scope): Rows {
   const uneven = nodes.find((_, index) => written[index]?.length !== first.length || first.length === 0);
   if (uneven !== undefined)
     at(scope, uneven, () => refuse("The rows of VALUES differ in length.", "Give each a value for every column."));
-  const attributes = first.map(({ name }, index) => {
+  const attributes = first.map((_, index) => {
     const type = requireCommonType(
       written.flatMap((cells) => cells[index]?.type ?? []),
       false,
     );
-    return { name: name ?? `col${index + 1}`, column: scope.analysis.column(type), qualifiers: [] };
+    return { name: `col${index + 1}`, column: scope.analysis.column(type), qualifiers: [] };
   });
   const columns = attributes.map(({ column }) => column);
   const rows = written.map((cells) =>

@@ -2,12 +2,14 @@ import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
 import { checkTimeZone, fromWallClock } from "../../time-zone.js";
 import { type DataType, duckdbType, isIntegral } from "../../types.js";
-import { isFloating } from "../coercion.js";
+import { isDatetime, isFloating } from "../coercion.js";
 import { bind, booleanLiteral, type Expr, integerLiteral, nullOf, typed } from "../expression.js";
 import { intervalFrom, readFields } from "../intervals.js";
 import { dateLiteral, floatingLiteral, literalFromText, timestampLiteral } from "../literals.js";
 import { fitDecimal, readDecimal } from "../numbers.js";
+import { refuse } from "../refusal.js";
 import {
+  asciiDigits,
   FALSE_WORDS,
   readBoolean,
   readDate,
@@ -61,6 +63,10 @@ function fromConstant(text: string, to: DataType, timeZone: string, strict: bool
   if (to.kind === "double") return literal(readFloating(text), floatingLiteral);
   if (to.kind === "decimal") return literal(decimalText(text, to.precision, to.scale), literalFromText);
   if (to.kind === "boolean") return literal(readBoolean(text), booleanLiteral);
+  const word = isDatetime(to) ? text.trim().toLowerCase() : "";
+  if (word === "epoch") return to.kind === "date" ? dateLiteral(0) : timestampLiteral(0n, to);
+  if (["now", "today", "yesterday", "tomorrow"].includes(word))
+    refuse(`'${word}' is not supported as a time.`, "Use current_date or current_timestamp.");
   if (to.kind === "date") return literal(readDate(text), dateLiteral);
   if (to.kind === "timestamp_ntz") return literal(readTimestamp(text, undefined), timestampLiteral);
   // A time without a date is on the day that the query runs.
@@ -69,13 +75,13 @@ function fromConstant(text: string, to: DataType, timeZone: string, strict: bool
 }
 
 function decimalText(text: string, precision: number, scale: number): string | undefined {
-  const exact = readDecimal(trimControls(text));
+  const exact = readDecimal(asciiDigits(trimControls(text, false)));
   return exact && fitDecimal(exact, precision, scale);
 }
 
 function reader(text: string, to: DataType, timeZone: string, strict: boolean): string {
   const native = (sql: string): string => `TRY_CAST(${sql} AS ${duckdbType(to)})`;
-  const plainOr = (pattern: string, odd: string, hopeful = String.raw`\d`): string =>
+  const plainOr = (pattern: string, odd: string, hopeful = String.raw`\p{Nd}`): string =>
     `CASE WHEN ${matches(text, pattern)} THEN ${native(text)} WHEN regexp_matches(${text}, '${hopeful}') THEN ${odd} END`;
   if (isIntegral(to)) {
     const odd = native(oddInteger(text, `'${strict}'`));

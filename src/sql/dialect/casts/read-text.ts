@@ -1,5 +1,6 @@
 import { findTimeZone, offsetAtInstant, type TimeZone } from "../../time-zone.js";
 import type { DataType } from "../../types.js";
+import { CYCLE_DAYS } from "../literals.js";
 import { fitsInteger } from "../numbers.js";
 import { epochDay, epochMicros } from "../patterns/calendar.js";
 
@@ -13,10 +14,20 @@ const CLOCK = String.raw`(\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.(\d*))?(?![\d.])(.*))
 const DATE = new RegExp(`^${DAY}(?:[ T].*)?)?)?$`, "s");
 const TIMESTAMP = new RegExp(`^${DAY}(?:[ T]${CLOCK})?)?)?$`, "s");
 const TIME = new RegExp(`^(?:T|(?=\\d+:))${CLOCK}$`, "s");
+const MAX_DAYS = 2 ** 31 - 1;
 const UTC: TimeZone = { offsetSeconds: 0 };
 
-export function trimControls(text: string): string {
-  const isBlank = (index: number): boolean => text.charCodeAt(index) <= 0x20 || text[index] === "\x7f";
+/** Java's decimals may be written in any script. Each script's digits are ten code points in a row. */
+export function asciiDigits(text: string): string {
+  return text.replace(/(?![0-9])\p{Nd}/gu, (digit) => {
+    let value = 0;
+    while (/\p{Nd}/u.test(String.fromCharCode(digit.charCodeAt(0) - value - 1))) value++;
+    return digit.length === 1 ? String(value % 10) : digit;
+  });
+}
+
+export function trimControls(text: string, alsoDelete = true): string {
+  const isBlank = (index: number): boolean => text.charCodeAt(index) <= 0x20 || (alsoDelete && text[index] === "\x7f");
   let [start, end] = [0, text.length];
   while (start < end && isBlank(start)) start++;
   while (start < end && isBlank(end - 1)) end--;
@@ -33,7 +44,7 @@ export function readInteger(text: string, type: DataType, strict: boolean): bigi
 }
 
 export function readFloating(text: string): number | undefined {
-  const trimmed = trimControls(text);
+  const trimmed = trimControls(text, false);
   if (/^(?:[+-]?NaN|[nN][aA][nN])$/.test(trimmed)) return Number.NaN;
   if (/^[+-]?inf(?:inity)?$/i.test(trimmed)) return trimmed.startsWith("-") ? -Infinity : Infinity;
   const [, decimal] = /^([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)[df]?$/i.exec(trimmed) ?? [];
@@ -52,7 +63,10 @@ export function readBoolean(text: string): boolean | undefined {
 /** Days since 1970. */
 export function readDate(text: string): number | undefined {
   const [, year, month = 1, day = 1] = DATE.exec(trimControls(text)) ?? [];
-  return year === undefined ? undefined : epochDay(Number(year), Number(month), Number(day));
+  // Counted in cycles of 400 years, as a JavaScript date ends long before Spark's.
+  const within = year === undefined ? undefined : epochDay(Number(year) % 400, Number(month), Number(day));
+  const days = within === undefined ? Number.NaN : within + Math.trunc(Number(year) / 400) * CYCLE_DAYS;
+  return Math.abs(days) < MAX_DAYS ? days : undefined;
 }
 
 /** Microseconds since 1970. Without a session zone, the clock is kept as it is written. */
@@ -71,10 +85,6 @@ export function readTimestamp(text: string, sessionZone: TimeZone | undefined): 
     micros: Number(fraction.padEnd(6, "0").slice(0, 6)),
   };
   return epochMicros(wall, sessionZone === undefined ? UTC : written);
-}
-
-export function namesZone(text: string): boolean {
-  return Boolean(TIMESTAMP.exec(trimControls(text))?.[8]);
 }
 
 function today(zone: TimeZone): number[] {

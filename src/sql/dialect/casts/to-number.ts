@@ -28,6 +28,9 @@ function convert(value: Expr, to: DataType, strict: boolean): string {
   if (isFloating(to)) return toFloating(value, to);
   const { sql, type } = value;
   if (isIntegral(type) && bitsOf(type) <= bitsOf(to)) return `CAST(${sql} AS ${duckdbType(to)})`;
+  // Java compares with the largest BIGINT as a double, which is one too large.
+  if (strict && isFloating(type) && to.kind === "bigint")
+    return bind([value], (x) => `CASE WHEN abs(${x.sql}) <= 9223372036854775808e0 THEN ${saturate(x)} END`);
   if (strict) return `TRY_CAST(${isIntegral(type) ? sql : `trunc(${sql})`} AS ${duckdbType(to)})`;
   if (isIntegral(type)) return wrapInteger(sql, to);
   if (type.kind === "decimal") {

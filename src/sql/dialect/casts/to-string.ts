@@ -6,7 +6,11 @@ import type { DecimalType } from "../coercion.js";
 import { bind, type Expr, fieldOf, typed, variable } from "../expression.js";
 import { amountOf, formatCalendarInterval, formatInterval } from "../intervals.js";
 import { formatDate, formatTimestamp } from "../literals.js";
+import { formatWholeFloating } from "../numbers.js";
 
+const wholeFloating = scripted("format_whole_floating", (whole, bits) =>
+  formatWholeFloating(Number(whole), Number(bits)),
+);
 const farDate = scripted("format_date", (days) => formatDate(Number(days)));
 const farTimestamp = scripted("format_timestamp", (micros) => formatTimestamp(BigInt(micros)));
 const brokenUtf8 = scripted("decode_leniently", (hex) => Buffer.from(hex, "hex").toString());
@@ -71,7 +75,8 @@ function joined(list: string, item: Expr, itemText: string): string {
 }
 
 /** DuckDB finds the same shortest digits as Java, but turns to an exponent at other sizes. */
-function floatingText({ sql }: Expr): string {
+function floatingText({ sql, type }: Expr): string {
+  const bits = type.kind === "float" ? 24 : 53;
   const scientific = once(text(`abs(${sql})`), (shortest) => {
     const digits = `trim(replace(split_part(${shortest}, 'e', 1), '.', ''), '0')`;
     const plainExponent = `CASE WHEN ${shortest} LIKE '0%' THEN -4 ELSE strpos(${shortest}, '.') - 2 END`;
@@ -80,6 +85,7 @@ function floatingText({ sql }: Expr): string {
   });
   return [
     `CASE WHEN abs(${sql}) >= 1e-3 AND abs(${sql}) < 1e7 OR ${sql} = 0 THEN ${text(sql)} WHEN isnan(${sql}) THEN 'NaN'`,
+    `WHEN abs(${sql}) >= ${2 ** bits}e0 AND abs(${sql}) < 9223372036854775808e0 THEN ${wholeFloating(text(`CAST(${sql} AS BIGINT)`), `'${bits}'`)}`,
     `WHEN ${sql} IS NOT NULL THEN CASE WHEN ${sql} < 0 THEN '-' ELSE '' END`,
     `|| CASE WHEN isinf(${sql}) THEN 'Infinity' ELSE ${scientific} END END`,
   ].join(" ");

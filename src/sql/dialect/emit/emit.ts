@@ -1,6 +1,15 @@
 import { quoteName } from "../../quote.js";
 import { RECORD_COLUMN } from "../../relation.js";
-import { type Aggregation, type Attribute, columnName, type Plan, type PlanOf, RECORD_ID } from "../plan.js";
+import { isFloating } from "../coercion.js";
+import {
+  type Aggregation,
+  type Attribute,
+  type Column,
+  columnName,
+  type Plan,
+  type PlanOf,
+  RECORD_ID,
+} from "../plan.js";
 import { alsoFor, around, bare, extended, narrowed, render, type Select, type Wanted } from "./select.js";
 import { sessionWindow, timeWindow } from "./time-windows.js";
 
@@ -83,9 +92,12 @@ class Emitter {
       case "generate":
         return this.generate(plan, wanted);
       case "distinct":
-        return this.distinct(plan, wanted);
+        return withoutNegativeZero(this.distinct(plan, wanted), plan.keys);
       case "aggregate":
-        return this.aggregate(plan, wanted);
+        return withoutNegativeZero(
+          this.aggregate(plan, wanted),
+          plan.keys.map(({ column }) => column),
+        );
       case "join":
         return this.join(plan, wanted);
       case "set":
@@ -157,8 +169,15 @@ class Emitter {
     if (groupingSets === undefined) return { ...around(inner, ` GROUP BY ${list}`, false), items };
     const sets = groupingSets.sets.map((set) => `(${set.map(({ id }) => columnName(id)).join(", ")})`);
     items.set(groupingSets.mask.id, `GROUPING(${list})`);
+    // DuckDB wants every key in some set, so one with all of them may have to be added, and its rows dropped.
+    const isCovered = ids.every((id) => groupingSets.sets.some((set) => set.some((key) => key.id === id)));
+    if (!isCovered) sets.push(`(${list})`);
+    const onlyAsked = isCovered ? "" : ` AND GROUPING(${list}) <> 0`;
     // Spark gives no grand total of no rows.
-    return { ...around(inner, ` GROUP BY GROUPING SETS (${sets.join(", ")}) HAVING count(*) > 0`, false), items };
+    return {
+      ...around(inner, ` GROUP BY GROUPING SETS (${sets.join(", ")}) HAVING count(*) > 0${onlyAsked}`, false),
+      items,
+    };
   }
 
   private join({ type, left, right, conditions, lateral }: PlanOf<"join">, wanted: Wanted): Select {
@@ -187,6 +206,17 @@ class Emitter {
     const names = ids.length === 0 ? "" : ` AS __set(${ids.map(columnName).join(", ")})`;
     return { items: bare(ids), rest: ` FROM (${parts.join(` ${operator}${all ? " ALL" : ""} `)})${names}`, open: true };
   }
+}
+
+/** Both engines take -0.0 and 0.0 for one key, but Spark always shows 0.0. */
+function withoutNegativeZero(select: Select, keys: readonly Column[]): Select {
+  const floating = keys.filter(({ type }) => isFloating(type));
+  if (floating.length === 0) return select;
+  const outer = around(select);
+  return {
+    ...outer,
+    items: new Map([...outer.items, ...floating.map(({ id }) => [id, `(${columnName(id)} + 0)`] as const)]),
+  };
 }
 
 function values({ columns, rows }: PlanOf<"values">): Select {

@@ -3,7 +3,18 @@ import { type DataType, duckdbType, isIntegral } from "../../types.js";
 import { cast, unify } from "../cast.js";
 import { isDatetime, isFloating, isNumeric } from "../coercion.js";
 import { decimalArithmetic, wholeQuotient } from "../decimal.js";
-import { BIGINT, bind, DOUBLE, decimalType, type Expr, integerLiteral, nullOf, retyped, typed } from "../expression.js";
+import {
+  BIGINT,
+  bind,
+  DOUBLE,
+  decimalType,
+  type Expr,
+  INT,
+  integerLiteral,
+  nullOf,
+  retyped,
+  typed,
+} from "../expression.js";
 import { floatingLiteral } from "../literals.js";
 import { bitsOf, digitCount, wrapInteger } from "../numbers.js";
 import { refuse } from "../refusal.js";
@@ -31,7 +42,7 @@ export function arithmetic(operator: string, left: Expr, right: Expr, timeZone: 
 
 /** `+ - ~` */
 export function unary(operator: string, value: Expr, timeZone: string): Expr {
-  const operand = value.type.kind === "void" && operator === "~" ? cast(value, { kind: "int" }, timeZone) : value;
+  const operand = value.type.kind === "void" && operator === "~" ? cast(value, INT, timeZone) : value;
   const { sql, type } = ["string", "void"].includes(operand.type.kind) ? cast(operand, DOUBLE, timeZone) : operand;
   if (!(operator === "~" ? isIntegral(type) : isNumeric(type) || type.kind === "interval")) {
     refuse(`${operator} does not apply to ${formatType(value.type)}.`, "Cast it to a number.");
@@ -51,8 +62,9 @@ export function narrowLiteral(value: Expr, other: DataType): Expr {
 function numeric(operator: string, first: Expr, second: Expr, timeZone: string): Expr | undefined {
   const [a, b] = [first, second].map((side) => (side.type.kind === "string" ? cast(side, DOUBLE, timeZone) : side));
   if (a === undefined || b === undefined) return undefined;
-  const fallback = operator === "div" || BITWISE.includes(operator) ? BIGINT : DOUBLE;
-  const left = a.type.kind === "void" ? cast(a, b.type.kind === "void" ? fallback : b.type, timeZone) : a;
+  const fallback = operator === "div" || BITWISE.includes(operator) ? INT : DOUBLE;
+  const left =
+    a.type.kind === "void" ? cast(a, b.type.kind === "void" || operator === "/" ? fallback : b.type, timeZone) : a;
   const right = b.type.kind === "void" ? cast(b, left.type, timeZone) : b;
   const types = [left.type, right.type];
   if (!types.every(BITWISE.includes(operator) ? isIntegral : isNumeric)) return undefined;
@@ -60,7 +72,7 @@ function numeric(operator: string, first: Expr, second: Expr, timeZone: string):
     if (operator === "div") return undefined;
     const [x = left, y = right] = unify([left, right], timeZone);
     return operator === "/"
-      ? floating(operator, cast(x, DOUBLE, timeZone), cast(y, DOUBLE, timeZone))
+      ? floating(operator, cast(left, DOUBLE, timeZone), cast(right, DOUBLE, timeZone))
       : floating(operator, x, y);
   }
   if (types.every(isIntegral)) {

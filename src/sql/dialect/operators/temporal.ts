@@ -1,4 +1,5 @@
-import { fromWallClock, toWallClock } from "../../time-zone.js";
+import { once } from "../../once.js";
+import { checkTimeZone, fromWallClock, toWallClock } from "../../time-zone.js";
 import { type DataType, isIntegral } from "../../types.js";
 import { cast } from "../cast.js";
 import { intervalKind, isDatetime, isFloating, isNumeric, widerType } from "../coercion.js";
@@ -83,8 +84,8 @@ function shift(operator: string, time: Expr, interval: Expr, timeZone: string): 
     if (wholeDays) return retyped(moved(time.sql, interval.sql), DATE);
     return shift(operator, cast(time, TIMESTAMP, timeZone), interval, timeZone);
   }
-  const hasFixedOffset = !toWallClock("t", timeZone).includes("timezone(");
-  if (time.type.kind === "timestamp_ntz" || (hasFixedOffset && kind === "dayTime")) {
+  const hasFixedOffset = checkTimeZone(timeZone).offsetSeconds !== undefined;
+  if (time.type.kind === "timestamp_ntz" || timeZone === "UTC" || (hasFixedOffset && kind === "dayTime")) {
     return typed(moved(time.sql, interval.sql), time.type);
   }
   // Months and days move the clock of the session's zone. What is shorter than a day moves the instant.
@@ -93,8 +94,13 @@ function shift(operator: string, time: Expr, interval: Expr, timeZone: string): 
       kind === "dayTime"
         ? `to_days(CAST(${amountOf(by)} // ${DAY_MICROS} AS INTEGER))`
         : `(to_months(CAST(year(${by.sql}) * 12 + month(${by.sql}) AS INTEGER)) + to_days(CAST(day(${by.sql}) AS INTEGER)))`;
-    const day = fromWallClock(moved(toWallClock(start.sql, timeZone), calendar), timeZone);
-    const whole = `CASE WHEN epoch_us(${calendar}) = 0 THEN ${start.sql} ELSE ${day} END`;
+    const whole = once(toWallClock(start.sql, timeZone), (wall) =>
+      once(moved(wall, calendar), (target) => {
+        // Where the clocks show the result twice, Java keeps the offset of the start.
+        const kept = `(${start.sql} + (${target} - ${wall}))`;
+        return `CASE WHEN ${toWallClock(kept, timeZone)} = ${target} THEN ${kept} ELSE ${fromWallClock(target, timeZone)} END`;
+      }),
+    );
     return moved(whole, `to_microseconds(epoch_us(${by.sql}) - epoch_us(${calendar}))`);
   });
   return typed(sql, TIMESTAMP);

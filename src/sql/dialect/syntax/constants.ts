@@ -1,7 +1,7 @@
 import { parseType } from "../../ddl.js";
 import type { DataType } from "../../types.js";
 import { cast } from "../cast.js";
-import { namesZone } from "../casts/read-text.js";
+
 import { booleanLiteral, DATE, type Expr, nullOf, TIMESTAMP, TIMESTAMP_NTZ, textLiteral, VOID } from "../expression.js";
 import { intervalLiteral, intervalType, intervalUnit, readFields, unitsLiteral } from "../intervals.js";
 import { binaryLiteral, numberLiteral } from "../literals.js";
@@ -60,7 +60,7 @@ function spelling(item: Item): string {
 
 function datetimeLiteral(text: string, type: DataType, timeZone: string): Expr {
   const literal = cast(textLiteral(text), type, timeZone);
-  if (literal.value === null || (type === TIMESTAMP_NTZ && namesZone(text))) {
+  if (literal.value === null) {
     refuse(`"${text}" is no ${type.kind.toUpperCase()}.`, "Write it like 2024-05-31, or 2024-05-31 13:45:00.");
   }
   return { ...literal, shape: undefined };

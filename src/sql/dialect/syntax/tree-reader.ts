@@ -13,6 +13,7 @@ import {
   type Node,
   type Ordering,
   type QueryNode,
+  type SetNode,
   VALUES,
   type WindowNode,
 } from "./tree.js";
@@ -27,6 +28,18 @@ const JOIN_TYPES: Readonly<Record<string, JoinType>> = {
   ANTI: "anti",
 };
 const OPERATOR_FUNCTIONS: Readonly<Record<string, string>> = { "||": "concat", rlike: "rlike" };
+
+/** DuckDB balances a chain of unions, but Spark widens their types from left to right. */
+function leaningLeft(node: SetNode): SetNode {
+  const { right } = node;
+  if (right.kind !== "set" || right.operator !== "UNION" || node.operator !== "UNION") return node;
+  return {
+    ...node,
+    at: right.at,
+    left: leaningLeft({ ...node, at: right.left.at, right: right.left }),
+    right: right.right,
+  };
+}
 
 /** Turns DuckDB's tree of a skeleton into the tree of the user's query, and refuses what it does not expect. */
 export class TreeReader {
@@ -68,15 +81,15 @@ export class TreeReader {
     };
     if (raw.setop_type !== undefined) {
       const [left, right] = [this.query(raw.left), this.query(raw.right)];
-      return {
+      const set = {
         kind: "set",
         at: right.at,
         operator: raw.setop_type,
         all: raw.setop_all === true,
         left,
         right,
-        ...ordered,
-      };
+      } as const;
+      return { ...leaningLeft({ ...set, order: [] }), ...ordered };
     }
     const items = this.expressions(raw.select_list);
     return {

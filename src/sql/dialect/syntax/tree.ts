@@ -133,6 +133,10 @@ export function descendants(node: Node, found: Node[] = []): Node[] {
   return found;
 }
 
+export function holdsSubquery(node: Node): boolean {
+  return descendants(node).some(({ kind }) => kind === "subquery");
+}
+
 export function withoutAlias(node: Node): Node {
   return node.kind === "alias" ? (node.args[0] ?? node) : node;
 }
