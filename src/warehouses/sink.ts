@@ -43,7 +43,7 @@ export interface Sink {
   readonly partialUpdate?: boolean;
   /** The columns that a write would fill, as Spark types. Undefined where there is no one table to ask. */
   schema(signal: AbortSignal): Promise<Schema | undefined>;
-  /** Matches the query's columns to the table's, once a run. Refuses a query that cannot fit. */
+  /** Matches the query's columns to the table's. Refuses a query that cannot fit. */
   bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
   /** Adds nullable columns for fields that the source met, if the options allow it. `schema` then has them. */
   addColumns?(fields: Schema, signal: AbortSignal): Promise<void>;

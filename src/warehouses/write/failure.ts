@@ -8,12 +8,12 @@ import { type Access, accessDenied } from "../client/access.js";
  */
 const KINDS = [
   [
-    "busy",
-    /too many versions|too many (tablet )?segments|compaction score|delay commit|current running txns|txn num per be|http c[ou]ncurrent limit|\bE?-235\b/i,
-  ],
-  [
     "rows",
     /too many filtered rows|unqualified data|DATA_QUALITY_ERROR|primary key size exceed|failed to (parse|iterate).*(json|document)|parse json data/i,
+  ],
+  [
+    "busy",
+    /too many versions|too many (tablet )?segments|compaction score|delay commit|current running txns|txn num per be|http c[ou]ncurrent limit|\bE?-235\b/i,
   ],
   ["size", /body size.* exceed|size of this batch exceed|exceed the max size/i],
   [

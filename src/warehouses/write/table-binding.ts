@@ -91,7 +91,12 @@ async function createTable(name: TableName, { vendor, schema, request }: Write, 
   return table;
 }
 
-async function addColumns(table: Table, { vendor, schema, request }: Write, signal: AbortSignal): Promise<Table> {
+/** Adds what `schema` has and the table lacks, if the options ask for it. */
+export async function addColumns(
+  table: Table,
+  { vendor, schema, request }: Write,
+  signal: AbortSignal,
+): Promise<Table> {
   const { warehouse, settings } = vendor;
   const lacking = (known: Table): Schema =>
     dataFields(schema, settings).filter(({ name }) => !named(known.columns, name));

@@ -8,7 +8,7 @@ import { formatTableName, named, sameName } from "../table/table.js";
 import { checkLinks } from "./check.js";
 import { Router } from "./router.js";
 import { operationColumn, routeColumns, type WriteSettings } from "./settings.js";
-import { missingTable, type Write } from "./table-binding.js";
+import { addColumns, missingTable, type Write } from "./table-binding.js";
 import { requireMysql } from "./table-ddl.js";
 import { TableEncoder } from "./table-encoder.js";
 import type { Vendor } from "./vendor.js";
@@ -17,6 +17,7 @@ export function warehouseSink(vendor: Vendor, request: SinkRequest): Sink {
   const { warehouse, settings } = vendor;
   const routing = routeColumns(settings.table);
   if (request.mode === "overwrite") refuseOverwrite(settings);
+  const once = logOnce(request);
   return {
     description: `${warehouse.name} ${routing.length > 0 ? "tables" : "table"} ${formatTableName(settings.table)}`,
     loader: vendor.loader,
@@ -24,7 +25,12 @@ export function warehouseSink(vendor: Vendor, request: SinkRequest): Sink {
     extraColumns: [...routing, operationColumn(settings)],
     partialUpdate: settings.partialUpdate !== undefined,
     schema: async (signal) => (routing.length > 0 || settings.passthrough ? undefined : writableSchema(vendor, signal)),
-    bind: (schema, signal) => bind({ vendor, request, schema, once: logOnce(request) }, signal),
+    bind: (schema, signal) => bind({ vendor, request, schema, once }, signal),
+    addColumns: async (schema, signal) => {
+      const mayAdd = settings.shared["auto-add-columns"] && routing.length === 0;
+      const table = mayAdd ? await warehouse.describe(settings.table, signal) : undefined;
+      if (table !== undefined) await addColumns(table, { vendor, request, schema, once }, signal);
+    },
     check: (signal) => checkLinks(vendor, signal),
     sibling: (table) => sibling(table, vendor, request),
     close: () => warehouse.close(),
