@@ -47,21 +47,26 @@ export class Pager {
     const digestUpTo = (count: number): string =>
       digestOf(format.name === "csv" ? [bytes.subarray(0, count)] : items.slice(0, count));
     // An empty reply says that there is nothing new, not that records were withdrawn.
-    const taken = size === 0 ? 0 : this.takenBefore(place, digestUpTo, items[0], request);
+    const taken = size === 0 ? 0 : this.takenBefore(place, digestUpTo, items, request);
     const fresh = items.map((item, recordsBefore) => ({ bytes: item, request, recordsBefore }));
     const bodies = format.name !== "csv" ? fresh.slice(taken) : taken < size ? [{ bytes, request, skip: taken }] : [];
-    if (!isLast) return { format, bodies, end: next, isLast };
+    if (!isLast) return { format, bodies, end: { recent: [digestUpTo(size)], ...next }, isLast };
+    // The same page under its own cursor: the service does not look at the parameter.
+    if (next !== undefined && bodies.length > 0 && place.recent?.[0] === digestUpTo(size)) throw pagesRepeat(reply.url);
     return { format, bodies, end: size === 0 ? place : { ...place, taken: size, digest: digestUpTo(size) }, isLast };
   }
 
   private takenBefore(
     place: Place,
     digestUpTo: (count: number) => string,
-    first: Buffer | undefined,
+    items: readonly Buffer[],
     request: string,
   ): number {
-    // Some services include the record that the cursor names.
-    if (place.taken === undefined) return first !== undefined && place.recent?.includes(digestOf([first])) ? 1 : 0;
+    if (place.taken === undefined) {
+      // Some services start at the record that the cursor names, or at the first one with its value.
+      const last = this.options.cursorField === undefined ? undefined : place.recent?.[0];
+      return last === undefined ? 0 : items.findIndex((item) => digestOf([item]) === last) + 1;
+    }
     if (digestUpTo(place.taken) === place.digest) return place.taken;
     if (this.options.reloadChangedPage) return 0;
     throw new MillraceError("PAGE_CHANGED", {
@@ -162,6 +167,13 @@ export class Pager {
     this.hasSeenCursor = true;
     return found?.scalar || undefined;
   }
+}
+
+export function pagesRepeat(url: URL): MillraceError {
+  return new MillraceError("PAGES_REPEAT", {
+    problem: `The pages of ${showUrl(url)} lead back to one that was loaded already.`,
+    remedy: 'Check the options "cursorPath", "cursorField" and "cursorParam".',
+  });
 }
 
 function isEnvelope(value: JsonSlice, { schema }: BodyFormat): boolean {

@@ -17,7 +17,7 @@ export type Place = {
   readonly taken?: number;
   /** Of what was taken. */
   readonly digest?: string;
-  /** Digests of the latest records or events, which a service may repeat when it is asked to go on. */
+  /** Digests of the latest record, page or events, which a service may repeat when it is asked to go on. */
   readonly recent?: readonly string[];
   /** The address sends server-sent events. */
   readonly events?: boolean;

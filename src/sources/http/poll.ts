@@ -1,5 +1,5 @@
 import type { RawRecord } from "../../common/bad-record.js";
-import { MillraceError, PassingError } from "../../common/errors.js";
+import { PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import type { TlsOptions } from "../../common/tls.js";
 import type { Records } from "../../formats/records.js";
@@ -9,7 +9,7 @@ import { EventStream } from "./events.js";
 import type { Body, BodyBatch, BodyFormat, BodyFormats } from "./formats.js";
 import { JsonSlice } from "./json-slices.js";
 import type { PollOptions } from "./options.js";
-import { type Page, Pager } from "./page.js";
+import { type Page, Pager, pagesRepeat } from "./page.js";
 import { checkVersion, type Place, urlOf, VERSION } from "./place.js";
 
 export interface PollPlan {
@@ -99,7 +99,8 @@ export class PollSource implements Source<Place> {
       const address = urlOf(slice.end, this.plan.options).href;
       const page = await this.fetchPage(slice, signal);
       if (page === undefined) break;
-      if (page.bodies.length > 0 && (this.visited.has(address) || left.includes(address))) throw this.goesInCircles();
+      if (page.bodies.length > 0 && (this.visited.has(address) || left.includes(address)))
+        throw pagesRepeat(this.plan.options.url);
       if (!slice.accepts(page.format)) slice.cutShort = true;
       if (slice.cutShort) break;
       await slice.add(page.format, page.bodies, page.end);
@@ -192,13 +193,6 @@ export class PollSource implements Source<Place> {
   private wakeIn(ms: number): void {
     clearTimeout(this.timer);
     this.timer = setTimeout(this.context.wake, Math.min(ms + 1, 2 ** 31 - 1)).unref();
-  }
-
-  private goesInCircles(): MillraceError {
-    return new MillraceError("PAGES_REPEAT", {
-      problem: `The pages of ${showUrl(this.plan.options.url)} lead back to one that was loaded already.`,
-      remedy: 'Check the options "cursorPath", "cursorField" and "cursorParam".',
-    });
   }
 }
 

@@ -100,6 +100,14 @@ describe("paging", () => {
     expect(await polling({ url: empty.origin, ...options }).once()).toEqual([]);
   });
 
+  test("a service that ignores the cursor's parameter doubles nothing", async () => {
+    const { origin } = await serve(() => ({ items: records(1, 2), next: "a" }));
+    expect(await polling({ url: origin, recordsPath: "items", cursorField: "id" }).once()).toEqual(records(1, 2));
+    const harness = polling({ url: origin, recordsPath: "items", cursorPath: "next" });
+    await expect(harness.once()).rejects.toMatchObject({ code: "PAGES_REPEAT" });
+    expect(harness.values()).toEqual([1, 2]);
+  });
+
   test("a missing or wrong recordsPath is named, with the reply's keys", async () => {
     const { origin } = await serve(() => ({ results: records(1) }));
     await expect(polling({ url: origin }).once()).rejects.toThrow(/recordsPath.*"results"/s);
