@@ -9,6 +9,9 @@ import { analyseQuery, analyseSource } from "./queries.js";
 import { at, type Rows, type Scope, visible } from "./scope.js";
 import { analyseTableFunction } from "./table-functions.js";
 
+/** Of the work that an analysis may do, this allows some 2,000 uses of views. */
+const VIEW_COST = 500;
+
 export function analyseFrom(node: FromNode, context: Context, outer?: Scope): Rows {
   return at(context, node, () => named(unnamed(node, context, outer), node.naming));
 }
@@ -60,7 +63,7 @@ function analyseTable(node: FromOf<"table">, { source, analysis }: Context): Row
   const target = source.targets.get(node) ?? refuse("The table is unknown.", "Check its name.");
   if ("kind" in target) return qualified(scan(target, analysis), node.parts);
   const rows = analyseSource(target, analysis);
-  analysis.spend(10 + rows.attributes.length / 10);
+  analysis.spend(VIEW_COST + rows.attributes.length / 10);
   if (!target.query.step) return qualified(rows, node.parts);
   const name = node.parts.map((part) => part.toLowerCase());
   const isOther = (qualifier: readonly string[]): boolean => qualifier.join() !== name.join();
@@ -83,7 +86,7 @@ function analyseCommonTable({ name, definition }: FromOf<"common">, context: Con
   const { analysis } = context;
   const volatileBefore = analysis.volatileCalls;
   const rows = named(analyseQuery(definition.query, context), { alias: name, columns: definition.columns });
-  analysis.spend(10);
+  analysis.spend(VIEW_COST);
   if (analysis.volatileCalls > volatileBefore && analysis.usedCommonTables.has(definition)) {
     refuse(`${name} gives other values each time, and is used twice.`, "Use it once.");
   }
