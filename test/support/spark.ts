@@ -28,7 +28,10 @@ export function queryOver(text, targets = {}, more = {}) {
 
 /** The views of setup.sql. */
 export const VIEWS = Object.fromEntries(
-  Array.from(corpusFile("setup.sql").matchAll(/VIEW (\w+) AS (.*?);$/gms), ([, name, text]) => [name, queryOver(text)]),
+  Array.from(corpusFile("setup.sql").matchAll(/VIEW (\w+) AS (.*?);$/gms), ([, name, text]) => [
+    name,
+    queryOver(text, {}, { timeZone: "UTC" }),
+  ]),
 );
 
 /** Runs Spark SQL, and answers in the corpus's form. */

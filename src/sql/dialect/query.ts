@@ -15,6 +15,8 @@ export interface Query {
    * and can filter and sort by columns that it left out.
    */
   readonly step?: boolean;
+  /** The session's zone when a view was created. As in Spark, the view keeps it when the setting changes. */
+  readonly timeZone?: string;
   /** Applied to the result of `text`. */
   readonly edit?: Edit;
 }

@@ -148,9 +148,9 @@ describe("beyond Spark's own functions", () => {
     });
   });
 
-  test("a user's function gets its arguments in its types", async () => {
+  test("a user's function is found in any letter case", async () => {
     const text = { kind: "string" };
-    const functions = [{ name: "Mirror", parameters: [text], result: text, duckdbName: "reverse" }];
+    const functions = [{ name: "Mirror", result: text, sqlOf: ([value]) => `reverse(CAST(${value.sql} AS VARCHAR))` }];
     expect((await dialect.run("SELECT mirror(123)", { functions })).rows).toEqual([["321"]]);
   });
 });

@@ -28,7 +28,8 @@ export class Analysis {
   private work = 0;
 
   constructor(
-    readonly timeZone: string,
+    /** Of the view that is being analysed. */
+    public timeZone: string,
     readonly builtIns: ReadonlyMap<string, FunctionDefinition>,
     /** The built-in functions, and the user's over them. */
     readonly functions: ReadonlyMap<string, FunctionDefinition>,

@@ -13,9 +13,13 @@ import { analyseSelect, distinctOn } from "./select.js";
 
 export function analyseSource(source: Source, analysis: Analysis): Rows {
   const context = { analysis, source };
+  const outside = analysis.timeZone;
+  const { edit, timeZone = outside } = source.query;
+  analysis.timeZone = timeZone;
   const rows = analyseQuery(source.syntax.root, context);
-  const { edit } = source.query;
-  return edit === undefined ? rows : applyEdit(edit, rows, context);
+  const edited = edit === undefined ? rows : applyEdit(edit, rows, context);
+  analysis.timeZone = outside;
+  return edited;
 }
 
 export function analyseQuery(node: QueryNode, context: Context, outer?: Scope): Rows {
