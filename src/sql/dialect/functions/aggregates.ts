@@ -101,6 +101,24 @@ export function listOf(call: AggregateCall, sql: string, distinct?: boolean): st
   return call.aggregate("list", [sql], { filter: `${sql} IS NOT NULL`, distinct });
 }
 
+const MAX_LISTED_FRAME = 50;
+
+/**
+ * A result made from the list of values. A window would copy that list for every row, so its larger frames use
+ * DuckDB's own aggregate where there is one. Its last digit may differ.
+ */
+export function fromValues(
+  call: AggregateCall,
+  sql: string,
+  calculate: (list: string) => string,
+  native?: () => string,
+): string {
+  if (!call.windowed || native === undefined) return calculate(listOf(call, sql));
+  const size = call.aggregate("count", [sql]);
+  const list = call.aggregate("list", [sql], { filter: `${sql} IS NOT NULL AND ${size} <= ${MAX_LISTED_FRAME}` });
+  return `CASE WHEN len(${list}) = ${size} THEN ${calculate(list)} ELSE ${native()} END`;
+}
+
 function bitwise(name: string): AggregateFunction {
   return aggregate(name, "n", (call, value) =>
     isIntegral(value.type)

@@ -4,9 +4,13 @@ import { isDatetime, isNumeric } from "../coercion.js";
 import type { AggregateCall, AggregateFunction, FunctionDefinition } from "../definition.js";
 import { arrayType, BIGINT, DOUBLE, type Expr, nullOf, retyped, typed } from "../expression.js";
 import { refuse } from "../refusal.js";
-import { average, listOf } from "./aggregates.js";
-import { aggregate, asText, constantFlag, constantInteger, fail, unlessNull, withinLimit } from "./define.js";
+import { average, fromValues, listOf } from "./aggregates.js";
+import { aggregate, constantFlag, constantInteger, fail, unlessNull, withinLimit } from "./define.js";
 import { readDouble, writeDouble } from "./digits.js";
+
+/** Beyond this, DuckDB's own formula takes over, whose last digit may differ. */
+const MAX_SCRIPTED_VALUES = 100_000;
+const HALF: Expr = { sql: "0.5e0", type: DOUBLE, value: 0.5 };
 
 /** Sums of powers of the distances from the mean. They are updated value by value as in Spark, down to the last digit. */
 interface Moments {
@@ -66,11 +70,21 @@ function statistic(
     return result === null ? null : writeDouble(result);
   });
   return aggregate(names, signature, (call, ...args) => {
-    const texts = (swapped ? args.toReversed() : args).map((arg) => asText(call.coerce(arg, DOUBLE).sql));
-    return retyped(
-      calculate(`list_aggr(${listOf(call, `(${texts.join(" || ' ' || ")})`)}, 'string_agg', ' ')`),
-      DOUBLE,
-    );
+    const numbers = args.map((arg) => call.coerce(arg, DOUBLE).sql);
+    const [name = ""] = names.split(" ");
+    const [first = "", second] = swapped ? numbers.toReversed() : numbers;
+    const item = second === undefined ? first : unlessNull([first, second], `[${first}, ${second}]`);
+    // DuckDB defines the higher moments otherwise, and gives NaN where Spark gives NULL.
+    const native = /skew|kurt/.test(name)
+      ? undefined
+      : (): string => `nullif(${call.aggregate(name, numbers)}, CAST('nan' AS DOUBLE))`;
+    const ofList = (list: string): string => {
+      const text = `list_aggr(CAST(${second === undefined ? list : `flatten(${list})`} AS VARCHAR[]), 'string_agg', ' ')`;
+      const exact = `CAST(${calculate(text)} AS DOUBLE)`;
+      if (second !== undefined || native === undefined) return exact;
+      return `CASE WHEN len(${list}) > ${MAX_SCRIPTED_VALUES} THEN list_aggr(${list}, '${name}') ELSE ${exact} END`;
+    };
+    return retyped(fromValues(call, item, ofList, native), DOUBLE);
   });
 }
 
@@ -101,23 +115,37 @@ function wherePaired(name: string, build: (call: AggregateCall, y: Expr, x: Expr
   });
 }
 
-/** Applies `pick` to one fraction, or to each of an array. */
-function atFractions(
-  call: AggregateCall,
-  fractions: Expr,
-  values: Expr,
-  pick: (sorted: string, fraction: string) => string,
-  descending = false,
-): Expr {
+interface Percentile {
+  readonly value: Expr;
+  /** A constant from 0 to 1, or an array of them. */
+  readonly fractions: Expr;
+  /** Between two values, lie between them; otherwise take the next. */
+  readonly interpolates: boolean;
+  readonly descending?: boolean;
+  /** How many times each row counts. */
+  readonly frequency?: Expr;
+}
+
+function percentile(call: AggregateCall, { value, fractions, interpolates, descending, frequency }: Percentile): Expr {
   const many = Array.isArray(fractions.value);
-  const numbers = [fractions.value].flat().map((value) => (value === null ? Number.NaN : Number(value)));
-  if (numbers.length === 0 || !numbers.every((number) => number >= 0 && number <= 1))
+  const numbers = [fractions.value].flat().map((each) => (each === null ? Number.NaN : Number(each)));
+  if (numbers.length === 0 || !numbers.every((number) => number >= 0 && number <= 1)) {
     refuse(`${call.name} takes constant fractions from 0 to 1.`, "Write 0.5 for the median.");
-  const sql = once(`list_sort(${values.sql}, '${descending ? "DESC" : "ASC"}')`, (sorted) => {
-    const picked = numbers.map((number) => pick(sorted, `CAST('${number}' AS DOUBLE)`));
-    return `CASE WHEN len(${sorted}) > 0 THEN ${many ? `[${picked.join(", ")}]` : picked[0]} END`;
-  });
-  return retyped(sql, many ? arrayType(values.type) : values.type);
+  }
+  const each = (pick: (fraction: string) => string): string => {
+    const picked = numbers.map((number) => pick(`CAST('${number}' AS DOUBLE)`)).join(", ");
+    return many ? `[${picked}]` : picked;
+  };
+  const exact = (list: string): string =>
+    once(`list_sort(${list}, '${descending ? "DESC" : "ASC"}')`, (sorted) => {
+      return `CASE WHEN len(${sorted}) > 0 THEN ${each((fraction) => (interpolates ? between : atRank)(sorted, fraction))} END`;
+    });
+  const native = (): string =>
+    call.aggregate(interpolates ? "quantile_cont" : "quantile_disc", [value.sql, each(String)]);
+  const sql = frequency
+    ? exact(repeated(call, value, frequency))
+    : fromValues(call, value.sql, exact, descending ? undefined : native);
+  return retyped(sql, many ? arrayType(value.type) : value.type);
 }
 
 function between(sorted: string, fraction: string): string {
@@ -130,15 +158,10 @@ function atRank(sorted: string, fraction: string): string {
   return `${sorted}[greatest(CAST(ceil(len(${sorted}) * ${fraction}) AS BIGINT), 1)]`;
 }
 
-function doubles(call: AggregateCall, value: Expr, frequency?: Expr): Expr {
-  const { sql } = call.coerce(value, DOUBLE);
-  if (frequency === undefined) return typed(listOf(call, sql), DOUBLE);
+function repeated(call: AggregateCall, { sql }: Expr, frequency: Expr): string {
   const times = call.coerce(frequency, BIGINT).sql;
-  const copies = withinLimit(
-    times,
-    `if(${times} < 0, ${fail("A frequency of percentile is negative.")}, repeat([${sql}], ${times}))`,
-  );
-  return typed(`flatten(${listOf(call, unlessNull([sql], copies))})`, DOUBLE);
+  const copies = `if(${times} < 0, ${fail("A frequency of percentile is negative.")}, repeat([${sql}], ${times}))`;
+  return `flatten(${listOf(call, unlessNull([sql], withinLimit(times, copies)))})`;
 }
 
 function approximatePercentile(call: AggregateCall, input: Expr, fractions: Expr, accuracy?: Expr): Expr {
@@ -148,11 +171,8 @@ function approximatePercentile(call: AggregateCall, input: Expr, fractions: Expr
       "Leave out the accuracy.",
     );
   }
-  const value =
-    isNumeric(input.type) || isDatetime(input.type) || input.type.kind === "interval"
-      ? input
-      : call.coerce(input, DOUBLE);
-  return atFractions(call, fractions, typed(listOf(call, value.sql), value.type), atRank);
+  const isOrdered = isNumeric(input.type) || isDatetime(input.type) || input.type.kind === "interval";
+  return percentile(call, { value: isOrdered ? input : call.coerce(input, DOUBLE), fractions, interpolates: false });
 }
 
 export const STATISTICS: readonly FunctionDefinition[] = [
@@ -174,17 +194,33 @@ export const STATISTICS: readonly FunctionDefinition[] = [
   wherePaired("regr_count", (call, y) => typed(call.aggregate("count", [y.sql]), BIGINT)),
   wherePaired("regr_avgx", (call, _, x) => average(call, x)),
   wherePaired("regr_avgy", (call, y) => average(call, y)),
-  aggregate("median", "x", (call, value) =>
-    atFractions(call, { sql: "0.5", type: DOUBLE, value: 0.5 }, doubles(call, value), between),
+  aggregate("median", "x", (call, x) =>
+    percentile(call, { value: call.coerce(x, DOUBLE), fractions: HALF, interpolates: true }),
   ),
-  aggregate("percentile", "x, fractions[, frequency]", (call, value, fractions, frequency?: Expr) =>
-    atFractions(call, fractions, doubles(call, value, frequency), between),
+  aggregate("percentile", "x, fractions[, frequency]", (call, x, fractions, frequency?: Expr) =>
+    percentile(call, { value: call.coerce(x, DOUBLE), fractions, interpolates: true, frequency }),
   ),
-  ...Object.entries({ percentile_cont: between, percentile_disc: atRank }).map(([name, pick]) =>
-    aggregate(name, "x, fraction[, descending]", (call, value, fraction, descending?: Expr) => {
-      return atFractions(call, fraction, doubles(call, value), pick, constantFlag(call, descending, "order", false));
+  ...["percentile_cont", "percentile_disc"].map((name) =>
+    aggregate(name, "x, fraction[, descending]", (call, x, fractions, order?: Expr) => {
+      const descending = constantFlag(call, order, "order", false);
+      return percentile(call, {
+        value: call.coerce(x, DOUBLE),
+        fractions,
+        interpolates: name.endsWith("cont"),
+        descending,
+      });
     }),
   ),
   aggregate("percentile_approx approx_percentile", "x, fractions[, accuracy]", approximatePercentile),
-  aggregate("mode", "value", (call, value) => typed(`list_mode(${listOf(call, value.sql)})`, value.type)),
+  aggregate("mode", "value", (call, value) =>
+    retyped(
+      fromValues(
+        call,
+        value.sql,
+        (list) => `list_mode(${list})`,
+        () => call.aggregate("mode", [value.sql]),
+      ),
+      value.type,
+    ),
+  ),
 ];

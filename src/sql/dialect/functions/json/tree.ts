@@ -113,10 +113,8 @@ class Parser {
   }
 }
 
-/** Jackson escapes in upper case, and also the characters beyond 16 bits. */
 function writeString(text: string): string {
-  const json = JSON.stringify(text).replace(/[\ud800-\udfff]/g, (half) => `\\u${half.charCodeAt(0).toString(16)}`);
-  return json.replace(/\\(?:u....|.)/g, (code) => code.slice(0, 2) + code.slice(2).toUpperCase());
+  return JSON.stringify(text).replace(/\\(?:u....|.)/g, (code) => code.slice(0, 2) + code.slice(2).toUpperCase());
 }
 
 /** Without blanks, and with fractions as Java prints a double. */
@@ -130,7 +128,8 @@ export function writeJson(node: Node): string {
   return Number.isFinite(value) ? formatFloating(value) : `"${value}"`;
 }
 
-/** A string as it is, and anything else as JSON. */
+/** A string as it is, and anything else as JSON, in which Spark escapes the characters beyond 16 bits. */
 export function textOf(node: Node): string {
-  return node.kind === "string" ? node.text : writeJson(node);
+  if (node.kind === "string") return node.text;
+  return writeJson(node).replace(/[\ud800-\udfff]/g, (half) => `\\u${half.charCodeAt(0).toString(16).toUpperCase()}`);
 }
