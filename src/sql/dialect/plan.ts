@@ -42,8 +42,13 @@ type Extension =
   /** No item refers to another. */
   | { readonly kind: "project"; readonly items: readonly Computed[] }
   | { readonly kind: "filter"; readonly condition: Expr }
-  /** Keeps the first row of each key. */
-  | { readonly kind: "distinct"; readonly keys: readonly Column[]; readonly withinWatermark: boolean }
+  /** Keeps the first row of each key. `fromEdit` tells `dropDuplicates` from DISTINCT and UNION. */
+  | {
+      readonly kind: "distinct";
+      readonly keys: readonly Column[];
+      readonly withinWatermark: boolean;
+      readonly fromEdit?: true;
+    }
   | {
       readonly kind: "generate";
       readonly list: Expr;

@@ -36,15 +36,10 @@ export function applyEdit(edit: Edit, rows: Rows, context: Context): Rows {
       };
     case "toDF":
       return { ...rows, attributes: withNames(attributes, edit.names) };
-    case "dropDuplicates":
-      return {
-        plan: distinctOn(
-          plan,
-          attributesNamed(attributes, edit.names).map(({ column }) => column),
-          edit.withinWatermark,
-        ),
-        attributes,
-      };
+    case "dropDuplicates": {
+      const keys = attributesNamed(attributes, edit.names).map(({ column }) => column);
+      return { plan: { ...distinctOn(plan, keys, edit.withinWatermark), fromEdit: true }, attributes };
+    }
     case "watermark":
       return {
         ...rows,

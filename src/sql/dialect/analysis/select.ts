@@ -1,4 +1,4 @@
-import { type Attribute, type Column, columnExpr, type Plan } from "../plan.js";
+import { type Attribute, type Column, columnExpr, type Plan, type PlanOf } from "../plan.js";
 import { refuse } from "../refusal.js";
 import type { SelectNode } from "../syntax/tree.js";
 import type { Context } from "./context.js";
@@ -51,7 +51,7 @@ export function analyseSelect(node: SelectNode, context: Context, outer?: Scope)
   return keepsInput ? withInput(plan, output, from, node) : { plan, attributes: output };
 }
 
-export function distinctOn(input: Plan, keys: readonly Column[], withinWatermark = false): Plan {
+export function distinctOn(input: Plan, keys: readonly Column[], withinWatermark = false): PlanOf<"distinct"> {
   for (const key of keys) requireOrderable(columnExpr(key));
   return { kind: "distinct", input, keys, withinWatermark };
 }
