@@ -31,8 +31,8 @@ export async function readColumns(
 }
 
 /**
- * Each column's line of `SHOW CREATE TABLE`, without its name and quoted text. Some releases tell only there what is
- * nullable, has a default or is filled by the server.
+ * Each column's line of `SHOW CREATE TABLE`, without its name. Some releases tell only there what is nullable, has a
+ * default or is filled by the server, and what a struct's fields are called.
  */
 async function readDefinitions(mysql: MysqlClient, name: TableName, signal: AbortSignal): Promise<Map<string, string>> {
   const [row] = await mysql.query(`SHOW CREATE TABLE ${quoteTableName(name)}`, [], signal).catch((error) => {
@@ -40,11 +40,14 @@ async function readDefinitions(mysql: MysqlClient, name: TableName, signal: Abor
     throw error;
   });
   const lines = (row?.["CREATE TABLE"] ?? "").matchAll(/^\s*(`(?:[^`]|``)+`) (.*)$/gm);
-  const bare = (line: string): string => line.replace(/"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/g, "");
-  return new Map(Array.from(lines, ([, column = "", line = ""]) => [unquote(column), bare(line)]));
+  return new Map(Array.from(lines, ([, column = "", line = ""]) => [unquote(column), line]));
 }
 
-function columnOf(row: MysqlRow, definition: string, datetimeScale: number): Column {
+function columnOf(row: MysqlRow, line: string, datetimeScale: number): Column {
+  const unquoted = line.replace(/"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'/g, "''");
+  const definition = unquoted.replace(/`[^`]*`/g, "");
+  const listed = parseColumnType(row.COLUMN_TYPE ?? row.DATA_TYPE ?? "", datetimeScale);
+  const [nested = ""] = /^\w+<.*>/.exec(unquoted) ?? [];
   const told = `${row.EXTRA ?? ""} ${definition}`;
   const generated = Boolean(row.GENERATION_EXPRESSION) || / AS /.test(definition);
   const filledBy = /auto_increment/i.test(told) ? "auto-increment" : generated ? "expression" : undefined;
@@ -52,7 +55,7 @@ function columnOf(row: MysqlRow, definition: string, datetimeScale: number): Col
   const hasDefault = (row.COLUMN_DEFAULT ?? null) !== null || / DEFAULT\b/.test(definition);
   return {
     name: row.COLUMN_NAME ?? "",
-    type: parseColumnType(row.COLUMN_TYPE ?? row.DATA_TYPE ?? "", datetimeScale),
+    type: listed.kind === "unknown" ? parseColumnType(nested, datetimeScale) : listed,
     key: Boolean(row.COLUMN_KEY),
     nullable,
     required: !nullable && !hasDefault && filledBy === undefined,

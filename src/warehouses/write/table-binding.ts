@@ -3,7 +3,7 @@ import { type Schema, visibleFields } from "../../sql/types.js";
 import { optionName } from "../client/access.js";
 import { StatementError } from "../client/mysql.js";
 import type { SinkRequest } from "../sink.js";
-import { formatColumnType } from "../table/column-type.js";
+import { formatColumnType, isNested } from "../table/column-type.js";
 import { formatTableName, isKeyed, named, type Table, type TableName } from "../table/table.js";
 import { dataFields, type LoadPlan, planLoad } from "./load-plan.js";
 import { passthroughStatement } from "./passthrough.js";
@@ -145,6 +145,12 @@ function report(plan: LoadPlan, table: Table, { vendor: { settings, warehouse },
     once("warn", `The field ${field.name} is not written to ${name}: ${why}`);
   }
   for (const { column, type, conversion, assignment } of plan.fields) {
+    if (isNested(type) && named(table.columns, column)?.type.kind === "unknown") {
+      once(
+        "warn",
+        `The server does not tell the type of ${column} in ${name}. A member that does not match it may be stored as NULL. Set ${warehouse.mysqlOption}.`,
+      );
+    }
     if (conversion.rounds) {
       once(
         "info",
