@@ -1,7 +1,7 @@
 // Installs and builds what is missing, and nothing when both are current. Uses Node's own modules only.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -29,17 +29,17 @@ function isInstalled() {
 function fingerprint() {
   const sources = readdirSync("src", { recursive: true }).map((name) => join("src", name));
   const hash = createHash("sha256");
-  for (const path of ["package-lock.json", "tsconfig.json", ...sources.sort()]) {
+  for (const path of ["package-lock.json", "tsconfig.json", "scripts/bundle.mjs", ...sources.sort()]) {
     if (statSync(path).isFile()) hash.update(path).update(readFileSync(path));
   }
   return hash.digest("hex");
 }
 
-function build(sources) {
+async function build(sources) {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, ["node_modules/typescript/bin/tsc"]);
-  cpSync("src", "dist", { recursive: true, filter: (path) => !path.endsWith(".ts") });
-  if (existsSync(COMMAND)) chmodSync(COMMAND, 0o755);
+  await (await import("./bundle.mjs")).bundle();
+  chmodSync(COMMAND, 0o755);
   writeFileSync(STAMP, sources);
 }
 
@@ -49,4 +49,4 @@ if (process.env.npm_lifecycle_event !== "prepare" && !isInstalled()) {
   run("npm", ["install", "--include=dev", "--no-save", "--no-audit", "--no-fund"], process.platform === "win32");
 }
 const sources = fingerprint();
-if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== sources) build(sources);
+if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== sources) await build(sources);
