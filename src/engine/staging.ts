@@ -1,30 +1,22 @@
 import { defer, ignoreElements, type Observable, repeat, takeWhile } from "rxjs";
-import type { Checkpoint, NewBatch } from "../checkpoint/checkpoint.js";
-import type { Clock } from "../common/clock.js";
 import { type RetrySettings, retryPassing } from "../common/retry.js";
 import { Bell } from "./bell.js";
 import type { Feed, Work } from "./feed.js";
 import type { Activity } from "./progress.js";
+import { type ReadTimes, Recorder, type RecorderSettings } from "./recorder.js";
 import type { Trigger } from "./trigger.js";
 
-export interface StagingSettings {
-  readonly checkpoint: Checkpoint;
+export interface StagingSettings extends RecorderSettings {
   readonly trigger: Trigger;
-  readonly clock: Clock;
   /** Its signal ends the loop after the batch in hand. */
   readonly retry: RetrySettings;
-  /** Cuts off the batch in hand. */
-  readonly signal: AbortSignal;
-  readonly maxDeadLetterBytes: number;
   /** The least time between batches that the warehouse asks for. */
   readonly paceMs: () => number;
   readonly onActivity: (activity: Activity) => void;
-  /** With no batch when only positions moved. */
-  readonly onRecorded: (batch?: NewBatch) => void;
 }
 
 /**
- * The outbox's bound: one batch uploading and one behind it. More would gain no speed, and input that waits in its
+ * The outbox's bound: one batch uploading and one behind it, and in a backlog one being recorded. More would gain no speed, and input that waits in its
  * source makes one large batch after an outage instead of many small ones.
  */
 const MAX_OWED_BATCHES = 2;
@@ -32,17 +24,18 @@ const MAX_OWED_BATCHES = 2;
 const IDLE_POLL_MS = 1000;
 const WAITING_POLL_MS = 50;
 
-interface Reading {
+interface Reading extends ReadTimes {
   readonly work: Work | undefined;
   /** How many callers of `caughtUp` had asked when the reading began. */
   readonly askers: number;
-  readonly startedAt: number;
-  readonly readMs: number;
+  /** Nothing was owed then, or about to be. */
+  readonly wasDrained: boolean;
 }
 
 /** The trigger's loop: takes work from a feed, writes its parts, and records it in one transaction. */
 export class Staging {
   private readonly bell: Bell;
+  private readonly recorder: Recorder;
   private readAhead: Promise<Reading> | undefined;
   private lastStartedAt = Number.NEGATIVE_INFINITY;
   private askers = 0;
@@ -50,6 +43,7 @@ export class Staging {
 
   constructor(private readonly settings: StagingSettings) {
     this.bell = new Bell(settings.clock);
+    this.recorder = new Recorder(settings);
     settings.retry.signal.addEventListener("abort", () => this.wake(), { once: true });
   }
 
@@ -81,21 +75,32 @@ export class Staging {
   }
 
   private async turn(feed: Feed): Promise<boolean> {
-    if (!(await this.awaitTurn())) return false;
-    const wasDrained = this.owedBatches() === 0;
+    try {
+      if (await this.awaitTurn()) return await this.takeWork(feed);
+    } catch (error) {
+      // The batch before is still recorded, and so delivered.
+      await this.recorder.settle();
+      throw error;
+    }
+    await this.recorder.settle();
+    return false;
+  }
+
+  private async takeWork(feed: Feed): Promise<boolean> {
     const reading = await (this.readAhead ?? this.read(feed));
+    const { work } = reading;
     this.readAhead = undefined;
-    if (reading.work === undefined) return this.idle(feed, reading, wasDrained);
-    if (reading.work.cutShort) {
-      this.readAhead = this.read(feed);
+    if (work === undefined) return this.idle(feed, reading);
+    if (work.produce !== undefined) {
+      this.settings.onActivity("staging");
+      this.lastStartedAt = reading.startedAt;
+    }
+    if (work.cutShort) {
+      this.readAhead = this.read(feed, true);
       // Its error is thrown by the turn that takes it.
       this.readAhead.catch(() => {});
     }
-    try {
-      await this.stage(reading.work, reading);
-    } finally {
-      await reading.work.dispose?.();
-    }
+    await this.recorder.add(work, reading);
     return true;
   }
 
@@ -114,16 +119,18 @@ export class Staging {
     return false;
   }
 
-  private async read(feed: Feed): Promise<Reading> {
+  private async read(feed: Feed, isAhead = false): Promise<Reading> {
     const { clock, retry, onActivity } = this.settings;
     const [askers, startedAt] = [this.askers, clock.now()];
-    if (this.readAhead === undefined) onActivity("reading");
+    const wasDrained = !isAhead && this.owedBatches() === 0;
+    if (!isAhead) onActivity("reading");
     const work = await retryPassing(() => feed.next(retry.signal), retry);
-    return { work, askers, startedAt, readMs: clock.now() - startedAt };
+    return { work, askers, wasDrained, startedAt, readMs: clock.now() - startedAt };
   }
 
-  private async idle(feed: Feed, { askers }: Reading, wasDrained: boolean): Promise<boolean> {
+  private async idle(feed: Feed, { askers, wasDrained }: Reading): Promise<boolean> {
     const { trigger, onActivity } = this.settings;
+    await this.recorder.settle();
     const isWaiting = feed.backlog().some((backlog) => backlog.waiting);
     // Delivery can make work, in dead letters to copy, so only a reading that came after it proves the end.
     if (wasDrained && !isWaiting) {
@@ -132,49 +139,11 @@ export class Staging {
       }
       if (trigger.bounded) return false;
     }
+    // A reading that ran ahead says little about now.
+    if (!wasDrained && this.owedBatches() === 0) return true;
     onActivity("idle");
     await this.bell.wait(isWaiting ? WAITING_POLL_MS : IDLE_POLL_MS);
     return true;
-  }
-
-  private async stage(work: Work, { startedAt, readMs }: Reading): Promise<void> {
-    const { checkpoint, clock, signal, maxDeadLetterBytes, onActivity, onRecorded } = this.settings;
-    if (work.produce === undefined) {
-      checkpoint.positions.apply(work.moves);
-      onRecorded();
-      return work.recorded?.();
-    }
-    onActivity("staging");
-    this.lastStartedAt = startedAt;
-    const id = checkpoint.batches.nextId();
-    const unused = new Set<string>();
-    const newPath = (): string => {
-      const path = checkpoint.outbox.newPath();
-      unused.add(path);
-      return path;
-    };
-    try {
-      const processStart = clock.now();
-      const batchKey = `${checkpoint.queryId}_${id}`;
-      const { inputRows, inputBytes, state, ...content } = await work.produce({
-        batchId: id,
-        batchKey,
-        newPath,
-        signal,
-      });
-      const syncStart = clock.now();
-      const parts = await checkpoint.seal(content.parts);
-      const times = { startedAt, readMs, processMs: syncStart - processStart, syncMs: clock.now() - syncStart };
-      const report = { inputRows, inputBytes, state, deadLetters: content.deadLetters.length, ...times };
-      const batch = { ...content, id, moves: work.moves, parts, report };
-      // A commit that reports an error may still have reached the disk. The next start sweeps what it did not record.
-      for (const part of parts) unused.delete(part.path);
-      checkpoint.record(batch, maxDeadLetterBytes);
-      onRecorded(batch);
-      await work.recorded?.();
-    } finally {
-      await checkpoint.outbox.remove([...unused]);
-    }
   }
 
   private owedBatches(): number {

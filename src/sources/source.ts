@@ -58,6 +58,9 @@ export interface SourceContext {
   readonly count: (counter: string, amount: number) => void;
 }
 
+/** The most slices that are not yet in the checkpoint: one being recorded, one being computed and one read ahead. */
+export const UNRECORDED_SLICES = 3;
+
 /** Positions that are too many for one offset, such as one for each file. It holds what recorded slices wrote. */
 export interface Ledger {
   get(key: string): Json | undefined;
@@ -66,7 +69,7 @@ export interface Ledger {
 
 /**
  * Call order: `initial` if the checkpoint is new, then `next` again and again, each from the end of the slice before.
- * The engine reads one slice ahead, so the ledger may lack the latest slice. Every slice is recorded, in order, or
+ * The engine reads ahead, so the ledger may lack the latest few. Every slice is recorded, in order, or
  * else the source is closed. Calls of `next` never overlap; `release` may run during one.
  */
 export interface Source<Offset extends Json = Json> {

@@ -20,8 +20,10 @@ export async function create(context: SessionContext, statement: Creation, query
   if (statement.kind === "createMapping") return context.views.set(name, await mappingPlan(statement));
 
   const edit = statement.columns && ({ kind: "toDF", names: statement.columns } as const);
+  // As in Spark, a view keeps the zone in which it was made.
+  const { timeZone } = context.environment().dialect;
   const bind = async (within: readonly string[]): Promise<Plan> =>
-    (await bindQuery(context, { ...query, start: statement.start, edit }, within)).plan;
+    (await bindQuery(context, { ...query, start: statement.start, edit, timeZone }, within)).plan;
   await bind([name.toLowerCase()]);
   context.views.set(name, { kind: "text", bind });
 }

@@ -3,7 +3,7 @@ import type { Plan, SqlPlan } from "../../engine/plan.js";
 import { inspectPlan } from "../../engine/read.js";
 import type { SessionContext } from "../context.js";
 
-export type QueryText = Pick<SqlPlan, "text" | "start" | "parameters" | "edit">;
+export type QueryText = Pick<SqlPlan, "text" | "start" | "parameters" | "edit" | "timeZone">;
 
 /** Checks a query, and ties it to the tables that its names stand for now. `within`: see `ViewText.bind`. */
 export async function bindQuery(

@@ -1,6 +1,6 @@
 import { MillraceError } from "../../common/errors.js";
 import type { Position } from "../../formats/format.js";
-import type { Ledger } from "../source.js";
+import { type Ledger, UNRECORDED_SLICES } from "../source.js";
 import type { Fingerprint } from "./fingerprint.js";
 import type { Stamp } from "./stamp.js";
 
@@ -48,9 +48,6 @@ export type Entry = Bookmark & {
   /** Since when the file is missing, in epoch milliseconds. */
   readonly goneMs?: number;
 };
-
-/** The engine records each slice before it asks for the next but one. */
-const UNRECORDED_SLICES = 2;
 
 /** The entries by file name: what the checkpoint holds, under what it is about to hold. */
 export class FileLedger {
