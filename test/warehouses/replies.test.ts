@@ -96,6 +96,14 @@ describe.each(FLAVORS)("%s", (flavor) => {
     expect(parts.map(({ rows }) => rows)).toEqual([102400, 7600]);
   });
 
+  test.runIf(!isDoris)("a backlog of 1 MB records is escaped within DuckDB's memory, in order", async () => {
+    const { streamJson, table } = await start("id INT NOT NULL, n INT, note VARCHAR(1048576)", "PRIMARY");
+    const records = [...Array(36).keys()].map((n) => JSON.stringify({ id: n % 18, n, note: `${"x".repeat(1e6)}\n` }));
+    await streamJson(table, records);
+    const sql = `SELECT count(*) AS kept, min(n) AS oldest, min(length(note)) AS bytes FROM ${table}`;
+    expect(await server.sandbox.query(sql)).toEqual([{ kept: 18, oldest: 18, bytes: 1_000_001 }]);
+  });
+
   test("a load of which the user's filter leaves nothing is done", async () => {
     const { save, table, ids } = await start();
     for (const phases of [{}, ONE_PHASE])

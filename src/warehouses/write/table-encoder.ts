@@ -12,6 +12,7 @@ import { isFormatFault } from "./row-format.js";
 import { failing, type Statement, type WrittenLane, writeLanes } from "./statement.js";
 import { overwriteSteps, storedTarget } from "./stored.js";
 import { type Binding, bindTable, missingTable, type Write } from "./table-binding.js";
+import { withinMemory } from "./wide-rows.js";
 
 /** After a batch needed a later format, so many try that one first and save a wasted pass. */
 const STICKY_BATCHES = 16;
@@ -84,7 +85,7 @@ export class TableEncoder implements Encoder {
     let failure: unknown;
     for (const statement of new Set([...preferred, ...statements])) {
       try {
-        const lanes = await writeLanes(statement, rows.sql, connection, newPath);
+        const lanes = await withinMemory(rows, connection, (sql) => writeLanes(statement, sql, connection, newPath));
         if (failure !== undefined) this.sticky = { statement, batches: STICKY_BATCHES };
         return [statement, lanes];
       } catch (error) {

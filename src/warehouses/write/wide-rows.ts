@@ -1,0 +1,37 @@
+import { type Connection, SqlError } from "../../sql/database.js";
+import { quoteName } from "../../sql/quote.js";
+import type { Relation } from "../../sql/relation.js";
+import { named } from "../table/table.js";
+import { withTable } from "./statement.js";
+
+const SLICE_BYTES = 2 * 1024 ** 2;
+const MAX_SLICES = 200;
+
+/**
+ * DuckDB works on 2,048 rows at a time however wide they are, and reserves six times a text's length to escape it.
+ * Where `work` runs out of memory, it gets the same rows again, in slices of few bytes.
+ */
+export async function withinMemory<T>(
+  rows: Relation,
+  connection: Connection,
+  work: (sql: string) => Promise<T>,
+): Promise<T> {
+  try {
+    return await work(rows.sql);
+  } catch (error) {
+    // A column of the user's named `rowid` would hide DuckDB's own.
+    const canSlice = named(rows.schema, "rowid") === undefined;
+    if (!(canSlice && error instanceof SqlError && error.message.startsWith("Out of Memory"))) throw error;
+  }
+  return withTable(connection, "millrace_wide", rows.sql, async (table) => {
+    const width = rows.schema.map(({ name }) => `coalesce(strlen(CAST(${quoteName(name)} AS VARCHAR)), 0)`);
+    const slices = await connection.rows<{ first: bigint; last: bigint }>(
+      `SELECT min(id) AS first, max(id) AS last FROM (
+        SELECT id, sum(bytes) OVER (ORDER BY id) // greatest(${SLICE_BYTES}, sum(bytes) OVER () // ${MAX_SLICES}) AS slice
+        FROM (SELECT rowid AS id, list_sum([${width.join(", ")}]) AS bytes FROM ${table})
+      ) GROUP BY slice ORDER BY slice`,
+    );
+    const selects = slices.map(({ first, last }) => `SELECT * FROM ${table} WHERE rowid BETWEEN ${first} AND ${last}`);
+    return work(selects.join(" UNION ALL ") || `SELECT * FROM ${table}`);
+  });
+}
