@@ -46,7 +46,7 @@ describe.each(FLAVORS)("%s", (flavor) => {
 describe.each(FLAVORS)("%s over TLS", (flavor) => {
   const directory = mkdtempSync(join(tmpdir(), "millrace-test-"));
   afterAll(() => rmSync(directory, { recursive: true }));
-  const made = makeCertificates(directory);
+  const made = makeCertificates(directory, { serverNames: "IP:127.0.0.1" });
   const server = useSandbox(flavor, {
     tls: { cert: readFileSync(made.server.cert, "utf8"), key: readFileSync(made.server.key, "utf8") },
   });

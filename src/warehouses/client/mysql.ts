@@ -1,5 +1,6 @@
+import { connect, type Socket } from "node:net";
 import type { Connection } from "mysql2/promise";
-import { describeError, errorCode, MillraceError, PassingError } from "../../common/errors.js";
+import { describeError, errorCode, invariant, MillraceError, PassingError } from "../../common/errors.js";
 import { type Access, accessDenied, openStores, quotable, type TlsSettings, untrusted } from "./access.js";
 import { formatAddress, type HostPort } from "./address.js";
 
@@ -23,6 +24,7 @@ const PASSING_REFUSAL =
 /** One lazy connection to a frontend's MySQL port. Statements run one at a time. */
 export class MysqlClient {
   private connection: Connection | undefined;
+  private socket: Socket | undefined;
   private queue: Promise<unknown> = Promise.resolve();
   private turn = 0;
 
@@ -71,17 +73,15 @@ export class MysqlClient {
     const ssl = tls && { ...(await openStores(tls)), rejectUnauthorized: true, verifyIdentity: !tls.skipHostnameCheck };
     const failures: string[] = [];
     for (; failures.length < hosts.length; this.turn++) {
-      const opening = createConnection({
-        ...hosts[this.turn % hosts.length],
-        user,
-        password,
-        connectTimeout: connectMs,
-        ssl,
-      });
+      const address = hosts[this.turn % hosts.length];
+      invariant(address, "a cluster has a frontend");
+      // Node checks a certificate against `_host`, which it leaves unset for an IP address and then takes for localhost.
+      const stream = Object.assign(connect({ ...address, noDelay: true, keepAlive: true }), { _host: address.host });
+      const opening = createConnection({ ...address, stream, user, password, connectTimeout: connectMs, ssl });
       try {
-        return this.adopt(await abortable(opening, signal));
+        return this.adopt(await abortable(opening, signal), stream);
       } catch (error) {
-        opening.then((late) => late.destroy()).catch(() => {});
+        stream.destroy();
         signal.throwIfAborted();
         const reason = quotable(describeError(error), this.access);
         if (/access denied/i.test(reason)) throw accessDenied(this.access, reason);
@@ -92,15 +92,18 @@ export class MysqlClient {
     throw this.unreachable(failures);
   }
 
-  private adopt(connection: Connection): Connection {
+  private adopt(connection: Connection, socket: Socket): Connection {
     // The server closes idle connections; the next statement then opens a new one.
     connection.on("error", () => this.connection === connection && this.drop());
     this.connection = connection;
+    this.socket = socket;
     return connection;
   }
 
   private drop(): void {
     this.connection?.destroy();
+    // The library only half closes it, and a server that hangs would keep the process alive.
+    this.socket?.destroy();
     this.connection = undefined;
   }
 

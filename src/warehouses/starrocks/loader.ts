@@ -5,7 +5,7 @@ import { apiPath } from "../client/http.js";
 import { backquote, type MysqlClient, StatementError } from "../client/mysql.js";
 import { fieldsOf, type HttpReply, messageOf, statusOf } from "../client/reply.js";
 import type { Warehouse } from "../client/warehouse.js";
-import { formatTableName, quoteTableName } from "../table/table.js";
+import { formatTableName, quoteTableName, sameName } from "../table/table.js";
 import { type StoredLoad, type StoredStep, secretHeaders } from "../write/stored.js";
 import { DEFAULT_LOAD_TIMEOUT_MS, StreamLoader } from "../write/stream-loader.js";
 
@@ -104,11 +104,13 @@ export class StarRocksLoader extends StreamLoader {
   protected async swap(step: StoredStep, mysql: MysqlClient, signal: AbortSignal): Promise<void> {
     const quoted = (table: string): string => quoteTableName({ ...step, table });
     const find = async (): Promise<{ name: string; id: string } | undefined> => {
-      const sql =
-        "SELECT TABLE_NAME, TABLE_ID FROM information_schema.tables_config WHERE TABLE_SCHEMA = ? AND TABLE_NAME LIKE ?";
-      return (await mysql.query(sql, [step.database, `${step.staging}%`], signal))
-        .map((row) => ({ name: row.TABLE_NAME ?? "", id: row.TABLE_ID ?? "" }))
-        .find(({ name }) => name.replace(/_id\d+$/, "") === step.staging);
+      const sql = `SELECT TABLE_NAME, TABLE_ID FROM information_schema.tables_config
+        WHERE TABLE_SCHEMA = ? AND (TABLE_NAME = ? OR TABLE_NAME LIKE ?)`;
+      const rows = await mysql.query(sql, [step.database, step.table, `${step.staging}%`], signal);
+      const tables = rows.map((row) => ({ name: row.TABLE_NAME ?? "", id: row.TABLE_ID ?? "" }));
+      // A view that hides tables must not pass for one in which the staging table is gone.
+      if (!tables.some(({ name }) => sameName(name, step.table))) throw unsettled(step);
+      return tables.find(({ name }) => name.replace(/_id\d+$/, "") === step.staging);
     };
     const done = new Set<string>();
     for (let found = await find(); found !== undefined; found = await find()) {
@@ -179,6 +181,6 @@ function unsettled(step: StoredStep): PassingError {
   const problem = `StarRocks does not yet show the last step of overwriting ${formatTableName(step)}.`;
   return new PassingError("TABLE_CHANGING", {
     problem,
-    remedy: "If this lasts, check that the frontends are in step.",
+    remedy: "If this lasts, check that information_schema.tables_config lists the table for this user.",
   });
 }

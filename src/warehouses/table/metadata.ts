@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { type MysqlClient, type MysqlRow, StatementError } from "../client/mysql.js";
 import { type Fields, fieldsOf, listOf, textOf } from "../client/reply.js";
 import { parseColumnType } from "./column-type.js";
@@ -9,6 +10,15 @@ const MODELS: ReadonlyMap<string, Table["model"]> = new Map([
   ["AGG", "aggregate"],
   ["DUP", "duplicate"],
 ] as const);
+
+interface TableRead {
+  readonly rows: readonly MysqlRow[];
+  readonly table: Table;
+}
+
+/** `SHOW CREATE TABLE` lists every partition, so it is asked again only when the columns have changed. */
+const tablesRead = new WeakMap<MysqlClient, Map<string, TableRead>>();
+const MAX_REMEMBERED_TABLES = 1000;
 
 /** Reads `information_schema.columns`. `datetimeScale` is that of a bare DATETIME. */
 export async function readColumns(
@@ -22,12 +32,21 @@ export async function readColumns(
   const rows = await mysql.query(sql, [name.database, name.table], signal);
   if (rows.length === 0) return undefined;
   rows.sort((one, other) => Number(one.ORDINAL_POSITION) - Number(other.ORDINAL_POSITION));
+  const known = tablesRead.get(mysql) ?? new Map<string, TableRead>();
+  tablesRead.set(mysql, known);
+  const key = quoteTableName(name);
+  const last = known.get(key);
+  if (last !== undefined && isDeepStrictEqual(last.rows, rows)) return last.table;
+
   const definitions = await readDefinitions(mysql, name, signal);
-  return {
+  const table: Table = {
     name,
     model: MODELS.get(rows.find((row) => row.COLUMN_KEY)?.COLUMN_KEY ?? "") ?? "duplicate",
     columns: rows.map((row) => columnOf(row, definitions.get(row.COLUMN_NAME ?? "") ?? "", datetimeScale)),
   };
+  if (known.size >= MAX_REMEMBERED_TABLES) known.clear();
+  known.set(key, { rows, table });
+  return table;
 }
 
 /**
