@@ -5,7 +5,7 @@ export type { GroupedData } from "./api/grouped-data.js";
 export type { NaFunctions } from "./api/na-functions.js";
 export type { DataFrameReader } from "./api/reader.js";
 export { Session } from "./api/session.js";
-export type { DataStreamWriter, Trigger } from "./api/stream-writer.js";
+export type { BatchFunction, DataStreamWriter, Trigger } from "./api/stream-writer.js";
 export type { StreamingQuery, StreamingQueryStatus } from "./api/streaming-query.js";
 export { type StructField, StructType } from "./api/struct-type.js";
 export type { FunctionOptions } from "./api/user-code.js";

@@ -36,7 +36,7 @@ function fetchJars() {
   return jars;
 }
 
-function ask(cases) {
+function ask(cases, areStreams) {
   const scratch = mkdtempSync(join(tmpdir(), "millrace-spark-"));
   const [questions, answers, logging] = ["cases", "answers", "log.properties"].map((name) => join(scratch, name));
   try {
@@ -46,7 +46,8 @@ function ask(cases) {
       "rootLogger.level = off\nrootLogger.appenderRef.a.ref = a\nappender.a.type = Null\nappender.a.name = a\n",
     );
     const options = [...JAVA_OPTIONS, `-Dlog4j2.configurationFile=${logging}`, "-cp", join(fetchJars(), "*")];
-    const program = [beside("Answers.java"), beside("../../test/spark/setup.sql"), questions, answers, scratch];
+    const main = areStreams ? [beside("Streams.java")] : [beside("Answers.java"), beside("../../test/spark/setup.sql")];
+    const program = [...main, questions, answers, scratch];
     const env = { ...process.env, SPARK_LOCAL_IP: "127.0.0.1", SPARK_LOCAL_HOSTNAME: "localhost" };
     execFileSync("java", [...options, ...program], { cwd: scratch, env, stdio: "inherit" });
     return readLines(answers);
@@ -61,11 +62,14 @@ const { values: flags, positionals: paths } = parseArgs({
 });
 const files = paths.map((path) => ({ path, cases: readLines(path) }));
 const open = files.flatMap(({ cases }) => cases).filter((each) => flags.all || !ANSWER_KEYS.some((key) => key in each));
-for (const [index, { reason, ...answer }] of (open.length === 0 ? [] : ask(open)).entries()) {
-  const question = open[index];
-  for (const key of ANSWER_KEYS) delete question[key];
-  Object.assign(question, answer);
-  if (flags.reasons && reason) console.error(`${question.id ?? question.sql}: ${reason.trim().split("\n", 1)[0]}`);
+for (const areStreams of [false, true]) {
+  const asked = open.filter((each) => "steps" in each === areStreams);
+  for (const [index, { reason, ...answer }] of (asked.length === 0 ? [] : ask(asked, areStreams)).entries()) {
+    const question = asked[index];
+    for (const key of ANSWER_KEYS) delete question[key];
+    Object.assign(question, answer);
+    if (flags.reasons && reason) console.error(`${question.id ?? question.sql}: ${reason.trim().split("\n", 1)[0]}`);
+  }
 }
 for (const { path, cases } of files) writeFileSync(path, toLines(cases));
 console.error(`Recorded ${open.length} answers.`);

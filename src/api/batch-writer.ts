@@ -2,8 +2,9 @@ import { resolve } from "node:path";
 import { ConfigError } from "../common/errors.js";
 import { parseDeadLetterOptions } from "../engine/dead-letter-options.js";
 import type { Plan } from "../engine/plan.js";
-import type { SinkSpec } from "../engine/query-spec.js";
+import { createSink, type QuerySpec, type SinkSpec } from "../engine/query-spec.js";
 import { AVAILABLE_NOW } from "../engine/trigger.js";
+import { BatchScope } from "./batch-scope.js";
 import type { SessionContext } from "./context.js";
 import { OptionBag } from "./option-bag.js";
 
@@ -59,14 +60,22 @@ export class DataFrameWriter extends OptionBag {
  */
 export async function writeBatch(context: SessionContext, plan: Plan, sink: SinkSpec, mode: SaveMode): Promise<number> {
   const outputMode = mode === "overwrite" ? "complete" : "append";
-  const run = await context.start({
-    plan,
-    sink,
-    outputMode,
-    trigger: AVAILABLE_NOW,
-    deadLetters: parseDeadLetterOptions({}),
-  });
+  const spec: QuerySpec = { plan, sink, outputMode, trigger: AVAILABLE_NOW, deadLetters: parseDeadLetterOptions({}) };
+  const describe = async (): Promise<string> => {
+    const target = await createSink(spec, context.environment(), true);
+    await target.close();
+    return target.description;
+  };
+  const write = (checkpointLocation?: string): Promise<number> => runWrite(context, { ...spec, checkpointLocation });
+  return BatchScope.current?.write(describe, write) ?? write();
+}
+
+async function runWrite(context: SessionContext, spec: QuerySpec): Promise<number> {
+  const { signal } = context;
+  const run = await context.start(spec);
   await run.ended;
+  // A run on a lasting checkpoint takes a stop calmly, but its caller must not take it for a finished write.
+  if (spec.checkpointLocation !== undefined) signal.throwIfAborted();
   return run.parts.progress.totals.committedRows;
 }
 

@@ -32,8 +32,8 @@ export class FrameActions<R> {
     return new DataFrameWriter(this.context, this.batchPlan("write"));
   }
 
-  get writeStream(): DataStreamWriter {
-    if (this.isStreaming) return new DataStreamWriter(this.context, this.plan);
+  get writeStream(): DataStreamWriter<R> {
+    if (this.isStreaming) return new DataStreamWriter(this.context, this.plan, this.revive);
     const remedy = "Use write, or read with readStream.";
     throw new ConfigError("NOT_A_STREAM", { problem: "writeStream needs a stream, and this is a batch.", remedy });
   }

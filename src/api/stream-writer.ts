@@ -1,38 +1,59 @@
 import { resolve } from "node:path";
 import { ConfigError } from "../common/errors.js";
-import { partitionOptions } from "../common/options.js";
+import { partitionOptions, type RawOptions } from "../common/options.js";
 import { parseDeadLetterOptions } from "../engine/dead-letter-options.js";
 import type { Plan } from "../engine/plan.js";
-import { checkpointUnder, type OutputMode, parseOutputMode } from "../engine/query-spec.js";
+import { checkpointUnder, type OutputMode, parseOutputMode, type SinkSpec } from "../engine/query-spec.js";
 import { parseTrigger } from "../engine/trigger.js";
+import type { Row } from "../sql/values/to-js.js";
+import { BatchScope } from "./batch-scope.js";
 import { requireFormat } from "./batch-writer.js";
 import type { SessionContext } from "./context.js";
+import type { DataFrame } from "./data-frame.js";
 import { OptionBag } from "./option-bag.js";
 import { StreamingQuery } from "./streaming-query.js";
+import type { Revive } from "./user-code.js";
 
 /** `processingTime` is the least time between batches: text such as `"10 seconds"`, or milliseconds. */
 export type Trigger =
   { readonly processingTime: string | number } | { readonly availableNow: true } | { readonly once: true };
 
+/** May return a promise. `batch` can be read until that settles. */
+export type BatchFunction<R = Row> = (batch: DataFrame<R>, batchId: number) => unknown;
+
+const FOREACH_BATCH = "foreachBatch";
 const DEAD_LETTER_PREFIX = "deadletters.";
 
 /** Describes a streaming write: `df.writeStream`. */
-export class DataStreamWriter extends OptionBag {
+export class DataStreamWriter<R = Row> extends OptionBag {
   readonly #context: SessionContext;
   readonly #plan: Plan;
+  readonly #revive: Revive | undefined;
   #format: string | undefined;
+  #batchFunction: BatchFunction<never> | undefined;
   #outputMode: OutputMode = "append";
   #trigger = parseTrigger({});
 
   /** @internal */
-  constructor(context: SessionContext, plan: Plan) {
+  constructor(context: SessionContext, plan: Plan, revive?: Revive) {
     super();
     this.#context = context;
     this.#plan = plan;
+    this.#revive = revive;
   }
 
   format(format: string): this {
     this.#format = format;
+    return this;
+  }
+
+  /**
+   * Calls a function with each batch, in order, in place of a sink. After a crash it gets the last batch again, with
+   * the same rows and id. Writes that it makes with `save` or `INSERT` are then not repeated.
+   */
+  foreachBatch(call: BatchFunction<R>): this {
+    this.#format = FOREACH_BATCH;
+    this.#batchFunction = call;
     return this;
   }
 
@@ -58,17 +79,39 @@ export class DataStreamWriter extends OptionBag {
       option.startsWith(DEAD_LETTER_PREFIX),
     );
     const deadLetters = Object.entries(prefixed).map(([key, value]) => [key.slice(DEAD_LETTER_PREFIX.length), value]);
+    const checkpointLocation = this.#checkpointLocation(format, name);
+    const provider = format === FOREACH_BATCH ? await this.#batchSink(options, checkpointLocation ?? "") : undefined;
     const run = await this.#context.start({
       plan: this.#plan,
       name,
-      sink: { format, options, baseDirectory: process.cwd() },
+      sink: { format, options, provider, baseDirectory: process.cwd() },
       outputMode: this.#outputMode,
       trigger: this.#trigger,
-      checkpointLocation: this.#checkpointLocation(format, name),
+      checkpointLocation,
       deadLetters: parseDeadLetterOptions(Object.fromEntries(deadLetters)),
     });
     await run.started;
     return new StreamingQuery(run);
+  }
+
+  async #batchSink(options: RawOptions, checkpointLocation: string): Promise<SinkSpec["provider"]> {
+    const call = this.#batchFunction;
+    const [option] = Object.keys(options);
+    if (typeof call !== "function" || option !== undefined) {
+      throw new ConfigError("BAD_OPTION", {
+        problem: option === undefined ? "foreachBatch needs a function." : `foreachBatch has no option "${option}".`,
+        remedy: "Pass (batch, batchId) => …, and give a sink's options to the writes inside it.",
+        option,
+      });
+    }
+    const { foreachBatchSink } = await import("../engine/foreach-batch.js");
+    // A DataFrame makes this writer, so a static import would be a circle.
+    const { DataFrame } = await import("./data-frame.js");
+    return foreachBatchSink((rows, batchId) =>
+      BatchScope.run(checkpointLocation, batchId, () =>
+        call(new DataFrame<never>(this.#context, rows, this.#revive), batchId),
+      ),
+    );
   }
 
   #checkpointLocation(format: string, name: string | undefined): string | undefined {

@@ -11,7 +11,7 @@ import { outboxIn } from "./outbox.js";
 import { Store } from "./store.js";
 
 const DATABASE_FILE = "checkpoint.db";
-const OWN_FOLDERS = ["outbox", "scratch", "sources", "state"];
+const OWN_FOLDERS = ["outbox", "scratch", "sources", "state", "writes"];
 
 /** A checkpoint on disk, open until `close`. */
 export class CheckpointFolder {

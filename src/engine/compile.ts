@@ -1,17 +1,22 @@
+import { createHash } from "node:crypto";
 import { ConfigError } from "../common/errors.js";
 import type { RawOptions } from "../common/options.js";
 import type { SourceDefinition } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
 import { formatName } from "../sql/ddl.js";
-import type { Query, Table } from "../sql/dialect/query.js";
+import { analyse } from "../sql/dialect/analyse.js";
+import type { Query, Table, Translation } from "../sql/dialect/query.js";
 import { translate } from "../sql/dialect/translate.js";
 import { checkTimeZone } from "../sql/time-zone.js";
 import type { Field, Schema } from "../sql/types.js";
+import type { OutputMode } from "../state/operators/operator.js";
+import type { Carried, Planned, Planner, TableFacts } from "../state/planning/planner.js";
 import { sourceProvider } from "./connectors.js";
 import type { Environment } from "./environment.js";
 import { FunctionStep } from "./function-step.js";
+import { OperatorStep } from "./operator-step.js";
 import type { FunctionPlan, Plan, ScanPlan } from "./plan.js";
-import { StaticTable } from "./static-table.js";
+import { StaticTable, takeRefreshInterval } from "./static-table.js";
 import { Scan, SqlStep, type Step } from "./step.js";
 
 /** A plan made ready to run, batch after batch, on one connection. */
@@ -23,6 +28,10 @@ export interface Program {
   readonly scans: readonly Scan[];
   /** A step has effects, so the query must not be tried optimistically first. */
   readonly hasEffects: boolean;
+  /** A stream's watermarks and steps with state, each after those that it reads. */
+  readonly operators: readonly OperatorStep[];
+  /** Changes with the text of the query. */
+  readonly fingerprint: string;
   /** A paragraph for each step, from first to last. */
   readonly explanation: readonly string[];
 }
@@ -30,6 +39,8 @@ export interface Program {
 export interface CompileSettings {
   readonly environment: Environment;
   readonly connection: Connection;
+  /** A stream that is compiled without one can be described, but not run. */
+  readonly outputMode?: OutputMode;
   /** What the sink asks of the sources. */
   readonly target?: {
     readonly schema: () => Promise<Schema | undefined>;
@@ -52,13 +63,20 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
     labels: root.translation.schema.map((field) => field.name),
     scans,
     hasEffects: compiler.hasEffects,
+    operators: operatorsUnder(root),
+    fingerprint: compiler.text.digest("hex"),
     explanation: compiler.explanation,
   };
 }
 
+function operatorsUnder(step: Step): OperatorStep[] {
+  const beneath = [...new Set((step.inputs ?? []).flatMap(operatorsUnder))];
+  return step instanceof OperatorStep ? [...beneath, step] : beneath;
+}
+
 /** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */
 async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly string[]): Promise<SqlStep> {
-  const root = await compiler.sqlStep(plan);
+  const { step: root } = await compiler.sqlStep(plan, true);
   const isAmong = (names: readonly string[], { name }: Field): boolean =>
     names.some((each) => each.toLowerCase() === name.toLowerCase());
   const selected = root.schema.map((field) => field.name);
@@ -71,10 +89,17 @@ async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly
   }
   if (hidden.size === 0) return root;
   const text = `SELECT *, ${[...hidden].map(formatName).join(", ")} FROM source`;
-  const wider = compiler.sqlStep({ kind: "sql", text, streaming: plan.streaming, resolve: async () => plan }, hidden);
-  return wider.catch((error: unknown) => {
-    throw error instanceof ConfigError ? columnLeftOut([...hidden].join(", ")) : error;
-  });
+  const wider = compiler.sqlStep(
+    { kind: "sql", text, streaming: plan.streaming, resolve: async () => plan },
+    true,
+    hidden,
+  );
+  return wider.then(
+    ({ step }) => step,
+    (error: unknown) => {
+      throw error instanceof ConfigError ? columnLeftOut([...hidden].join(", ")) : error;
+    },
+  );
 }
 
 function columnLeftOut(name: string): ConfigError {
@@ -85,7 +110,7 @@ function columnLeftOut(name: string): ConfigError {
   });
 }
 
-interface Input {
+interface Input extends TableFacts {
   readonly table: Table;
   readonly step: Step;
   /** Where to note the columns that a query reads. */
@@ -97,6 +122,9 @@ class Compiler {
   readonly scans: Scan[] = [];
   readonly explanation: string[] = [];
   hasEffects = false;
+  readonly text = createHash("sha256");
+  private hasWatermark = false;
+  private planner: Planner | undefined;
   private readonly resolved = new Map<Plan, Promise<Query | Table>>();
   private readonly inputs = new Map<string, Input>();
 
@@ -105,30 +133,66 @@ class Compiler {
     private readonly settings: CompileSettings,
   ) {}
 
-  /** `hidden` names result columns that are metadata for the sink. */
-  async sqlStep(plan: Plan, hidden?: ReadonlySet<string>): Promise<SqlStep> {
+  /** `isResult` is false beneath user code. `hidden` names result columns that are metadata for the sink. */
+  async sqlStep(
+    plan: Plan,
+    isResult: boolean,
+    hidden?: ReadonlySet<string>,
+  ): Promise<{ step: SqlStep; carried?: Carried }> {
     const { environment, connection } = this.settings;
     const resolved = await this.resolve(plan);
     const query: Query =
       resolved.kind === "query"
         ? resolved
         : { kind: "query", text: "SELECT * FROM source", resolve: async () => resolved };
-    const translation = await translate(query, environment.dialect, connection);
+    const whole = await translate(query, environment.dialect, connection);
+    const planned = plan.streaming ? await this.planState(query, whole, isResult) : undefined;
+    const translation = planned?.translation ?? whole;
+    const schema = translation.schema.map((field) => (hidden?.has(field.name) ? { ...field, hidden: true } : field));
+    return { step: this.bind({ ...translation, schema }, planned !== undefined), carried: planned?.carried };
+  }
 
+  /** Undefined for a stream that plainly needs no state, which then starts without loading the planner. */
+  private async planState(query: Query, whole: Translation, isResult: boolean): Promise<Planned | undefined> {
+    const { environment, connection, outputMode } = this.settings;
+    // A join of two streams is piecewise over each of them alone.
+    const streams = [...whole.tables.keys()].filter((name) => this.inputs.get(name)?.table.streaming);
+    const isRowWise = streams.length === 1 && this.isPiecewise(whole);
+    const isPlain = isRowWise && !this.hasWatermark && this.planner === undefined && outputMode !== "complete";
+    if (outputMode === undefined || isPlain) return undefined;
+    const { Planner } = await import("../state/planning/planner.js");
+    this.planner ??= new Planner(outputMode, (name) => this.inputs.get(name) ?? { identity: name });
+    return this.planner.plan(await analyse(query, environment.dialect, connection), isResult);
+  }
+
+  private isPiecewise({ tables }: Translation): boolean {
+    return [...tables].every(([name, use]) => use.piecewise || !this.inputs.get(name)?.table.traced);
+  }
+
+  /** What the planner has cut runs on each record alone, or else on the rows of an operator that says otherwise. */
+  private bind(translation: Translation, isCut: boolean): SqlStep {
     const steps = new Map<string, Step>();
-    let piecewise = true;
-    for (const [name, { table, step, columns, description }] of this.inputs) {
+    for (const name of translation.tables.keys()) {
+      const operator = this.planner?.operators.get(name);
+      if (operator === undefined) continue;
+      steps.set(
+        name,
+        new OperatorStep(
+          operator,
+          operator.inputs.map((input) => this.bind(input, true)),
+        ),
+      );
+      this.explanation.push(`${name}: ${operator.description}`);
+    }
+    for (const [name, { step, columns, description }] of this.inputs) {
       const use = translation.tables.get(name);
       if (use === undefined) continue;
       steps.set(name, step);
       this.explanation.push(`${name}: ${description}\n  columns: ${[...use.columns].join(", ")}`);
       for (const column of use.columns) columns.add(column);
-      if (table.traced && !use.piecewise) piecewise = false;
     }
-    if (this.streaming && !piecewise) throw needsState();
     this.explanation.push(`DuckDB runs: ${translation.sql}`);
-    const schema = translation.schema.map((field) => (hidden?.has(field.name) ? { ...field, hidden: true } : field));
-    return new SqlStep({ ...translation, schema }, steps, piecewise);
+    return new SqlStep(translation, steps, isCut || this.isPiecewise(translation));
   }
 
   private resolve(plan: Plan): Promise<Query | Table> {
@@ -139,6 +203,10 @@ class Compiler {
 
   private async convert(plan: Plan): Promise<Query | Table> {
     if (plan.kind === "sql") {
+      this.hasWatermark ||= plan.edit?.kind === "watermark";
+      this.text.update(
+        JSON.stringify([plan.text, plan.edit, plan.parameters, this.settings.environment.dialect.timeZone]),
+      );
       return { ...plan, kind: "query", resolve: async (name) => this.resolve(await plan.resolve(name)) };
     }
     const traced = plan.streaming || !this.streaming;
@@ -150,17 +218,29 @@ class Compiler {
   }
 
   private async scan(plan: ScanPlan, feedsBatches: boolean): Promise<Omit<Input, "table">> {
-    const scan = new Scan(await this.define(plan));
+    const { options, refreshMs } = plan.streaming
+      ? { ...plan, refreshMs: undefined }
+      : takeRefreshInterval(plan.options);
+    const scan = new Scan(await this.define({ ...plan, options }));
     if (feedsBatches) this.scans.push(scan);
-    const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment);
-    return { step, columns: scan.columns, description: scan.definition.description };
+    const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment, refreshMs);
+    const { description, identity } = scan.definition;
+    // A static table may move, as no offset or state depends on where it is.
+    return { step, columns: scan.columns, description, identity: feedsBatches ? identity : "static" };
   }
 
   private async userCode(plan: FunctionPlan, feedsBatches: boolean): Promise<Omit<Input, "table">> {
     this.hasEffects = true;
     const zone = checkTimeZone(this.settings.environment.dialect.timeZone);
-    const step = new FunctionStep(plan, await this.sqlStep(plan.input), zone, feedsBatches);
-    return { step, columns: new Set(), description: `${plan.operation} over the rows of the step above` };
+    const { step: input, carried } = await this.sqlStep(plan.input, false);
+    return {
+      step: new FunctionStep(plan, input, zone, feedsBatches),
+      columns: new Set(),
+      description: `${plan.operation} over the rows of the step above`,
+      identity: "user code",
+      // Nothing says that a time which user code has made follows the watermark.
+      carried: carried && (plan.operation === "filter" ? carried : { ...carried, delays: [] }),
+    };
   }
 
   private async define(plan: ScanPlan): Promise<SourceDefinition> {
@@ -181,12 +261,4 @@ class Compiler {
       log: environment.log,
     });
   }
-}
-
-function needsState(): ConfigError {
-  return new ConfigError("STREAM_NEEDS_STATE", {
-    problem: "This query aggregates, sorts, limits or deduplicates a stream, which needs state across batches.",
-    remedy: "Load the rows as they are, and aggregate in the warehouse.",
-    option: "sql",
-  });
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { byteSize, parseOptions, type RawOptions, ratio, text } from "../common/options.js";
+import { byteSize, flag, parseOptions, type RawOptions, ratio, text } from "../common/options.js";
 
 /** The `deadLetters` key of a pipeline file; in the library, the options `deadLetters.maxRatio` and so on. */
 export const DeadLetterOptions = z.strictObject({
@@ -7,6 +7,9 @@ export const DeadLetterOptions = z.strictObject({
     .prefault(0.5)
     .describe("Stop when more than this share of a batch of 100 records or more is bad. 1 never stops."),
   maxBytes: byteSize().prefault("1g").describe("Stop when the checkpoint's dead letters would take more than this."),
+  lateRows: flag()
+    .prefault(false)
+    .describe("Keep the records that come after the watermark, instead of dropping them."),
   table: text().optional().describe("Also load them into this `database.table` of the sink's warehouse."),
 });
 

@@ -4,6 +4,7 @@ import type { Records, SiftedRecords } from "../formats/records.js";
 import type { Connection } from "../sql/database.js";
 import { columnList, RECORD_COLUMN, type Relation } from "../sql/relation.js";
 import { type Misfit, ROW_COLUMN } from "../warehouses/sink.js";
+import type { BatchState } from "./operator-step.js";
 import { inRecordOrder, isDataError, Pass, queryFailed } from "./pass.js";
 import type { Scan, Step } from "./step.js";
 
@@ -32,6 +33,8 @@ export interface Evaluation {
   readonly traced: boolean;
   readonly connection: Connection;
   readonly signal: AbortSignal;
+  /** It is sealed with the changes of the pass that succeeds. */
+  readonly state?: BatchState;
 }
 
 export interface Evaluated<Result> {
@@ -69,9 +72,11 @@ async function runPlain<Result>(work: Evaluation, consumer: Consumer<Result>): P
     if (sql === undefined) return undefined;
     slices.push({ scan, sql });
   }
-  const pass = new Pass(work.connection, false, slices, work.signal);
+  const pass = new Pass(work.connection, false, slices, work.signal, work.state);
   try {
-    return { result: await consumer.take({ sql: await work.step.select(pass), schema: work.step.schema }), bad: [] };
+    const result = await consumer.take({ sql: await work.step.select(pass), schema: work.step.schema });
+    await pass.operators?.seal();
+    return { result, bad: [] };
   } finally {
     await pass.dispose();
   }
@@ -92,7 +97,7 @@ class CarefulRun<Result> {
       const renumbered = `${RECORD_COLUMN} + ${BigInt(index * RECORDS_PER_SLICE)} AS ${RECORD_COLUMN}`;
       return { scan, sql: `SELECT * REPLACE (${renumbered}) FROM (${sifted[index]?.sql})` };
     });
-    this.pass = new Pass(work.connection, true, slices, work.signal);
+    this.pass = new Pass(work.connection, true, slices, work.signal, work.state);
     this.undecoded = sifted.flatMap(({ bad }, index) => bad.map((each) => ({ ...each, scan: slices[index]?.scan })));
   }
 
@@ -126,11 +131,18 @@ class CarefulRun<Result> {
   }
 
   private async take(from: string): Promise<Evaluated<Result>> {
+    if (await this.pass.operators?.tookRejected()) {
+      this.pass.startOver();
+      this.orphans.length = 0;
+      return this.throughTable();
+    }
     const { schema } = this.work.step;
     const bad = [...this.undecoded, ...(await this.locateRejected()), ...this.orphans];
     this.consumer.judge(bad);
     const sql = `SELECT ${columnList(schema)} FROM ${from} WHERE ${this.pass.survives}`;
-    return { result: await this.consumer.take({ sql, schema }), bad };
+    const result = await this.consumer.take({ sql, schema });
+    await this.pass.operators?.seal();
+    return { result, bad };
   }
 
   private async locateRejected(): Promise<SetAside[]> {

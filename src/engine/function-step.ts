@@ -35,6 +35,10 @@ export class FunctionStep implements Step {
     this.piecewise = input.piecewise;
   }
 
+  get inputs(): readonly Step[] {
+    return [this.input];
+  }
+
   async select(pass: Pass, range?: RecordRange): Promise<string> {
     const table = await pass.once(this, () => this.run(pass));
     return withinRange(`SELECT * FROM ${table} WHERE ${pass.survives}`, this.feedsBatches ? range : undefined);

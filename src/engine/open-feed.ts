@@ -6,6 +6,7 @@ import type { Source } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
 import { formatSchema } from "../sql/ddl.js";
 import type { Schema } from "../sql/types.js";
+import type { QueryState } from "../state/query-state.js";
 import type { Sink } from "../warehouses/sink.js";
 import { BoundedRead } from "./bounded-read.js";
 import type { Closers } from "./closers.js";
@@ -19,7 +20,9 @@ import { type QuerySpec, targetOf } from "./query-spec.js";
 import { type OpenedFeed, ReopeningFeed } from "./reopening-feed.js";
 import { ReplayFeed } from "./replay-feed.js";
 import { SourceFeed, storeStarts } from "./source-feed.js";
+import { StatefulFeed } from "./stateful-feed.js";
 import { checkSources, ledgerOf } from "./stored-sources.js";
+import { openState } from "./stored-state.js";
 import { wholeFeed } from "./whole-feed.js";
 import { QueryWriter } from "./writer.js";
 
@@ -56,7 +59,9 @@ async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
     return lent;
   };
   const target = { ...targetOf(sink, signal), schema };
-  const program = await retrying(run, () => compile(spec.plan, { environment, connection, target }));
+  const program = await retrying(run, () =>
+    compile(spec.plan, { environment, connection, target, outputMode: spec.outputMode }),
+  );
   refuseRepeatedNames(program.labels);
   progress.sources = program.scans.map((scan) => scan.definition.description);
 
@@ -70,20 +75,24 @@ async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
 
 async function feedOf(program: Program, run: RunParts): Promise<Feed> {
   const { spec, environment, sink, connection, loops } = run;
-  const { positions, deadLetters } = run.folder.checkpoint;
+  const { positions, deadLetters, batches } = run.folder.checkpoint;
   if (!spec.plan.streaming) {
     const read = new BoundedRead(program.scans, { environment, connection, signal: loops.stagingRetry.signal });
     run.closers.add(() => read.close());
-    return wholeFeed(read, program.scans, await bindWriter(run, program));
+    return wholeFeed(read, program.scans, await bindWriter(run, program), batches.nextId() > 0);
   }
 
+  const state = await openState(program, run.folder, connection, environment.log);
+  run.closers.add(() => state?.close());
   // The sources come before the sink, so that they note their start and take requests while the warehouse is down.
   const sources = await openSources(run, program);
   if (spec.replay === undefined) await retrying(run, () => storeStarts(sources, positions));
-  const writer = await bindWriter(run, program);
-  return spec.replay === undefined
-    ? new SourceFeed(sources, positions.offsets(), writer, environment.sliceBytes)
-    : new ReplayFeed({ deadLetters, wanted: spec.replay, sources, writer, loader: sink.loader });
+  const writer = await bindWriter(run, program, state);
+  const feed =
+    spec.replay === undefined
+      ? new SourceFeed(sources, positions.offsets(), writer, environment.sliceBytes)
+      : new ReplayFeed({ deadLetters, wanted: spec.replay, sources, writer, loader: sink.loader });
+  return state === undefined ? feed : new StatefulFeed(feed, state, writer);
 }
 
 async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Feed> {
@@ -128,13 +137,14 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
   return sources;
 }
 
-async function bindWriter(run: RunParts, program: Program): Promise<QueryWriter> {
+async function bindWriter(run: RunParts, program: Program, state?: QueryState): Promise<QueryWriter> {
   const { spec, sink, connection, loops } = run;
   const retry = loops.stagingRetry;
   const encoder = await retrying(run, () => sink.bind(program.root.schema, retry.signal));
   // Dead letters that are still bad are no sign of a wrong schema.
   const deadLetters = run.deadLetters && spec.replay ? { ...run.deadLetters, maxRatio: 1 } : run.deadLetters;
-  return new QueryWriter({ program, encoder, connection, deadLetters, retry });
+  const keepsLate = deadLetters !== undefined && spec.deadLetters.lateRows;
+  return new QueryWriter({ program, encoder, connection, deadLetters, retry, state: state && { state, keepsLate } });
 }
 
 function retrying<T>({ loops }: RunParts, work: () => Promise<T>): Promise<T> {

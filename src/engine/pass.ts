@@ -4,6 +4,7 @@ import { formatCount } from "../common/units.js";
 import { type Connection, SqlError } from "../sql/database.js";
 import { RECORD_COLUMN, RECORD_FIELD, selectNoRows } from "../sql/relation.js";
 import { createTable, newTableName } from "../sql/values/tables.js";
+import { type BatchState, OperatorRuns } from "./operator-step.js";
 import type { Scan, Step } from "./step.js";
 
 /** Each failing record costs several queries to find. */
@@ -16,6 +17,8 @@ const MAX_FAILING_RECORDS = 2000;
 export class Pass {
   /** By record number, the first fault of each. */
   readonly rejected = new Map<number, Fault>();
+  /** Undefined for a query without state. */
+  readonly operators: OperatorRuns | undefined;
   private readonly tables: string[] = [];
   private readonly results = new Map<Step, Promise<string>>();
 
@@ -25,7 +28,10 @@ export class Pass {
     /** The SELECT of each slice, in order. */
     private readonly slices: readonly { readonly scan: Scan; readonly sql: string }[],
     readonly signal: AbortSignal,
-  ) {}
+    state?: BatchState,
+  ) {
+    this.operators = state && new OperatorRuns(state, this);
+  }
 
   recordsOf(scan: Scan): string {
     const own = this.slices.filter((slice) => slice.scan === scan);
@@ -48,6 +54,12 @@ export class Pass {
     const result = this.results.get(step) ?? work();
     this.results.set(step, result);
     return result;
+  }
+
+  /** Lets every step do its work again, now without the records that have been rejected. */
+  startOver(): void {
+    this.results.clear();
+    this.operators?.forget();
   }
 
   /** The name for a temporary table that ends with this pass. */

@@ -7,6 +7,7 @@ import type { Connection } from "../sql/database.js";
 import { formatSchema } from "../sql/ddl.js";
 import { type TextRow, textRows } from "../sql/display.js";
 import { visibleFields } from "../sql/types.js";
+import type { QueryState } from "../state/query-state.js";
 import type { Encoder } from "../warehouses/sink.js";
 import { refuseMostlyBad } from "./bad-records.js";
 import { BoundedRead } from "./bounded-read.js";
@@ -16,6 +17,7 @@ import { evaluate, type ScanSlice } from "./evaluate.js";
 import { refuseRepeatedNames } from "./open-feed.js";
 import { createSink, type QuerySpec, targetOf } from "./query-spec.js";
 import { checkSources } from "./stored-sources.js";
+import { previewState } from "./stored-state.js";
 
 export interface Preview {
   readonly labels: readonly string[];
@@ -38,9 +40,15 @@ export async function preview(
   const environment = { ...shared, sliceBytes: SAMPLE_BYTES };
   const sink = await createSink(spec, environment, true);
   const connection = await environment.database.connect();
+  let state: QueryState | undefined;
   try {
     for await (const line of sink.check?.(signal) ?? []) onGoodLink(line);
-    const program = await compile(spec.plan, { environment, connection, target: targetOf(sink, signal) });
+    const program = await compile(spec.plan, {
+      environment,
+      connection,
+      target: targetOf(sink, signal),
+      outputMode: spec.outputMode,
+    });
     refuseRepeatedNames(program.labels);
     const read = new BoundedRead(program.scans, { environment, connection, signal, preview: true });
     try {
@@ -48,31 +56,43 @@ export async function preview(
       for (const { definition } of program.scans) {
         onGoodLink(`source: ${definition.description} (${formatSchema(visibleFields(definition.schema))})`);
       }
-      onGoodLink(await checkCheckpoint(spec, program));
+      state = await checkCheckpoint(spec, program, { environment, connection }, onGoodLink);
       const encoder = await sink.bind(program.root.schema, signal);
       onGoodLink(`columns: ${program.labels.join(", ")} fit ${sink.description}`);
-      return await runSample({ spec, environment, program, encoder, slices, connection, signal });
+      return await runSample({ spec, environment, program, encoder, slices, connection, signal, state });
     } finally {
       await read.close();
     }
   } finally {
+    state?.close();
     connection.close();
     await sink.close();
   }
 }
 
-async function checkCheckpoint({ checkpointLocation = "" }: QuerySpec, { scans }: Program): Promise<string> {
-  if (!CheckpointFolder.existsAt(checkpointLocation)) return `checkpoint: a new one at ${checkpointLocation}`;
-  const folder = CheckpointFolder.read(checkpointLocation);
+/** Gives empty state for the sample, if the query needs any. */
+async function checkCheckpoint(
+  { checkpointLocation: location = "" }: QuerySpec,
+  program: Program,
+  { environment, connection }: Pick<Sample, "environment" | "connection">,
+  onGoodLink: (line: string) => void,
+): Promise<QueryState | undefined> {
+  const folder = CheckpointFolder.existsAt(location) ? CheckpointFolder.read(location) : undefined;
   try {
-    await checkSources(folder, scans);
-    return `checkpoint: ${checkpointLocation} goes on with batch ${folder.checkpoint.batches.nextId()}`;
+    if (folder !== undefined) await checkSources(folder, program.scans);
+    const state = await previewState(program, folder, connection, environment.log);
+    const next = folder?.checkpoint.batches.nextId();
+    onGoodLink(
+      `checkpoint: ${next === undefined ? `a new one at ${location}` : `${location} goes on with batch ${next}`}`,
+    );
+    return state;
   } finally {
-    folder.close();
+    folder?.close();
   }
 }
 
 interface Sample {
+  readonly state: QueryState | undefined;
   readonly spec: QuerySpec;
   readonly environment: Environment;
   readonly program: Program;
@@ -90,6 +110,7 @@ async function runSample({
   slices,
   connection,
   signal,
+  state,
 }: Sample): Promise<Preview> {
   const directory = await mkdtemp(join(tmpdir(), "millrace-check-"));
   let paths = 0;
@@ -97,7 +118,7 @@ async function runSample({
   const records = slices.reduce((sum, slice) => sum + slice.records.count, 0);
   try {
     const { result: rows, bad } = await evaluate(
-      { step: program.root, slices, traced: true, connection, signal },
+      { step: program.root, slices, traced: true, connection, signal, state: state && { state, keepsLate: false } },
       {
         async take(relation) {
           await encoder.encode(relation, context);

@@ -11,11 +11,12 @@ import type { Logger } from "../common/log.js";
 import { formatCount } from "../common/units.js";
 import type { Delivered } from "../delivery/delivery.js";
 import type { Backlog } from "../sources/source.js";
+import type { StateReport } from "../state/report.js";
 import { commonestFault } from "./bad-records.js";
 import { logRetry } from "./retries.js";
 
 /** One delivered batch, with the fields of Spark's `StreamingQueryProgress`. */
-export interface StreamingQueryProgress {
+export interface StreamingQueryProgress extends StateReport {
   readonly id: string;
   readonly runId: string;
   readonly name: string | null;
@@ -72,6 +73,8 @@ export interface Totals {
   committedBytes: number;
   deadLetters: number;
   filteredRows: number;
+  /** Dropped by the watermark, or kept as dead letters. */
+  lateRows: number;
 }
 
 export interface ProgressSettings {
@@ -97,6 +100,7 @@ export class Progress {
     committedBytes: 0,
     deadLetters: 0,
     filteredRows: 0,
+    lateRows: 0,
   };
   /** By error code. */
   readonly retries = new Map<string, number>();
@@ -136,6 +140,7 @@ export class Progress {
     this.owedBatches++;
     this.totals.inputRows += total(report.inputRows);
     this.totals.inputBytes += report.inputBytes;
+    this.late(id, stateOf(report));
     if (deadLetters.length === 0) return;
     const { example } = commonestFault(deadLetters);
     this.setAside(id, deadLetters.length, `${describeOrigin(example.origin)}: ${describeFault(example)}`);
@@ -158,6 +163,18 @@ export class Progress {
     this.lastStartedAt = batch.report.startedAt;
     if (this.recent.push(progress) > RECENT_BATCHES) this.recent.shift();
     this.batches$.next(progress);
+  }
+
+  /** Late rows are routine in some streams, so only the first are logged. */
+  private late(batch: number, { stateOperators, eventTime }: StateReport): void {
+    const rows = total(stateOperators.map((operator) => operator.numRowsDroppedByWatermark));
+    if (rows > 0 && this.totals.lateRows === 0) {
+      const message = `Batch ${batch} left out ${formatCount(rows, "late row")}, behind the watermark ${eventTime.watermark}.`;
+      const advice =
+        "A longer delay waits for such rows, and deadLetters.lateRows keeps them. Further ones are only counted.";
+      this.settings.log.warn(`${message} ${advice}`, { code: "LATE_ROWS" });
+    }
+    this.totals.lateRows += rows;
   }
 
   private setAside(batch: number, count: number, example: string): void {
@@ -197,6 +214,7 @@ export class Progress {
         delivery,
         triggerExecution: batchDuration,
       },
+      ...stateOf(batch.report),
       sources: batch.endOffsets.map((endOffset, source) => ({
         description: this.sources[source] ?? "",
         startOffset: batch.startOffsets[source] ?? null,
@@ -213,6 +231,10 @@ export class Progress {
       numDeadLetters: deadLetters + setAside,
     };
   }
+}
+
+function stateOf({ state }: Batch["report"]): StateReport {
+  return (state as StateReport | undefined) ?? { eventTime: {}, stateOperators: [] };
 }
 
 function total(counts: readonly number[]): number {

@@ -141,7 +141,7 @@ async function assemble(spec: QuerySpec, environment: Environment, closers: Clos
 
   const { checkpoint } = folder;
   const clock = systemClock;
-  const deadLetters = spec.checkpointLocation === undefined ? undefined : spec.deadLetters;
+  const deadLetters = spec.checkpointLocation === undefined || !spec.plan.streaming ? undefined : spec.deadLetters;
   const progress = new Progress({ id: checkpoint.queryId, name: spec.name, sink: sink.description, clock, log });
   const { loader, policy } = sink;
   const { trigger, plan } = spec;

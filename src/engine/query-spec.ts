@@ -23,7 +23,7 @@ export interface QuerySpec {
   /** For a batch write, `complete` overwrites the table. */
   readonly outputMode: OutputMode;
   readonly trigger: Trigger;
-  /** Absolute. Without one, a throwaway checkpoint is used, and a bad record is an error. */
+  /** Absolute. Without one, a throwaway checkpoint is used, and a bad record is an error, as in any batch write. */
   readonly checkpointLocation?: string;
   readonly deadLetters: DeadLetterSettings;
   /** Reads the dead letters that it picks instead of the sources. */

@@ -1,3 +1,6 @@
+import { z } from "zod";
+import { describeError } from "../common/errors.js";
+import { duration, parseOptions, partitionOptions, type RawOptions } from "../common/options.js";
 import { columnList, type Relation } from "../sql/relation.js";
 import type { Schema } from "../sql/types.js";
 import { createTable, newTableName } from "../sql/values/tables.js";
@@ -8,24 +11,53 @@ import { evaluate } from "./evaluate.js";
 import type { Pass } from "./pass.js";
 import type { Scan, Step } from "./step.js";
 
-/** The static side of a join in a stream. It is read whole at its first use, and kept in DuckDB. */
+/** Beside the options of the table's own format. */
+export const StaticTableOptions = z.strictObject({
+  refreshInterval: duration()
+    .optional()
+    .describe("Read the static side of a stream's join again when it is this old. By default it is read once a run."),
+});
+
+export function takeRefreshInterval(all: RawOptions): { options: RawOptions; refreshMs: number | undefined } {
+  const [own, options] = partitionOptions(all, (name) => name === "refreshinterval");
+  return { options, refreshMs: parseOptions(StaticTableOptions, own, "a static table").refreshInterval };
+}
+
+/** The static side of a join in a stream. It is read whole, kept in DuckDB, and replaced only between batches. */
 export class StaticTable implements Step {
   readonly piecewise = true;
   readonly keepsOrder = true;
   private table: string | undefined;
+  private readAt = 0;
 
   constructor(
     private readonly scan: Scan,
     private readonly environment: Environment,
+    private readonly refreshMs = Number.POSITIVE_INFINITY,
   ) {}
 
   get schema(): Schema {
     return this.scan.schema;
   }
 
-  async select(pass: Pass): Promise<string> {
-    this.table ??= await this.load(pass);
-    return `SELECT * FROM ${this.table}`;
+  select(pass: Pass): Promise<string> {
+    return pass.once(this, async () => {
+      if (this.table === undefined || performance.now() - this.readAt >= this.refreshMs) await this.refresh(pass);
+      return `SELECT * FROM ${this.table}`;
+    });
+  }
+
+  private async refresh(pass: Pass): Promise<void> {
+    const earlier = this.table;
+    try {
+      this.table = await this.load(pass);
+    } catch (error) {
+      if (earlier === undefined || pass.signal.aborted) throw error;
+      const problem = `${this.scan.definition.description} could not be read again, so the join keeps its earlier rows`;
+      this.environment.log.warn(`${problem}: ${describeError(error)}`, { code: "REFRESH_FAILED" });
+    }
+    this.readAt = performance.now();
+    if (earlier !== undefined && earlier !== this.table) await pass.connection.run(`DROP TABLE ${earlier}`);
   }
 
   private async load({ connection, signal }: Pass): Promise<string> {

@@ -11,6 +11,7 @@ export interface Step {
   readonly piecewise: boolean;
   /** Rows come in the order of the input, or of an ORDER BY. */
   readonly keepsOrder: boolean;
+  readonly inputs?: readonly Step[];
   /** A SELECT of its rows in this pass, traced if the pass is. With `range`, of those records alone. */
   select(pass: Pass, range?: RecordRange): Promise<string>;
 }
@@ -44,14 +45,16 @@ export class SqlStep implements Step {
   readonly schema: Schema;
   readonly piecewise: boolean;
   readonly keepsOrder: boolean;
+  readonly inputs: readonly Step[];
 
   constructor(
     readonly translation: Translation,
     /** By the name that the translation uses. */
-    private readonly inputs: ReadonlyMap<string, Step>,
+    private readonly byName: ReadonlyMap<string, Step>,
     piecewiseOverInputs: boolean,
   ) {
-    const steps = [...inputs.values()];
+    const steps = [...byName.values()];
+    this.inputs = steps;
     this.schema = withUniqueNames(translation.schema);
     this.piecewise = piecewiseOverInputs && steps.every((step) => step.piecewise);
     this.keepsOrder = translation.keepsOrder && steps.every((step) => step.keepsOrder);
@@ -59,7 +62,7 @@ export class SqlStep implements Step {
 
   async select(pass: Pass, range?: RecordRange): Promise<string> {
     const bindings: string[] = [];
-    for (const [name, step] of this.inputs) {
+    for (const [name, step] of this.byName) {
       bindings.push(`${name} AS NOT MATERIALIZED (${await step.select(pass, range)})`);
     }
     const sql = pass.traced ? this.translation.tracedSql : this.translation.sql;

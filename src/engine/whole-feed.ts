@@ -3,9 +3,12 @@ import type { Feed } from "./feed.js";
 import { type BatchWriter, unknownFieldsOf } from "./source-feed.js";
 import type { Scan } from "./step.js";
 
-/** The feed of a batch write: all of its input as one batch, so that all is prepared before any is committed. */
-export function wholeFeed(read: BoundedRead, scans: readonly Scan[], writer: BatchWriter): Feed {
-  let isTaken = false;
+/**
+ * The feed of a batch write: all of its input as one batch, so that all is prepared before any is committed.
+ * It `isStaged` where an earlier run on a lasting checkpoint got that far.
+ */
+export function wholeFeed(read: BoundedRead, scans: readonly Scan[], writer: BatchWriter, isStaged: boolean): Feed {
+  let isTaken = isStaged;
   return {
     async next() {
       if (isTaken) return undefined;

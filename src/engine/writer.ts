@@ -5,8 +5,9 @@ import type { Connection } from "../sql/database.js";
 import type { Encoder } from "../warehouses/sink.js";
 import { refuseAnyBad, refuseMostlyBad } from "./bad-records.js";
 import type { Program } from "./compile.js";
-import { evaluate, type ScanSlice } from "./evaluate.js";
+import { evaluate, type ScanSlice, type SetAside } from "./evaluate.js";
 import type { BatchContent, BatchContext } from "./feed.js";
+import { type BatchState, LATE } from "./operator-step.js";
 import type { BatchWriter, SourceSlice } from "./source-feed.js";
 
 export interface WriterSettings {
@@ -16,6 +17,7 @@ export interface WriterSettings {
   /** Undefined where no checkpoint lasts to keep dead letters. */
   readonly deadLetters: DeadLetterLimits | undefined;
   readonly retry: RetrySettings;
+  readonly state?: BatchState;
 }
 
 /** The one write path: records through the query and the sink's encoder, into parts and dead letters. */
@@ -23,7 +25,7 @@ export class QueryWriter implements BatchWriter {
   constructor(private readonly settings: WriterSettings) {}
 
   async write(sourceSlices: readonly SourceSlice[], batch: BatchContext): Promise<BatchContent> {
-    const { program, encoder, connection, deadLetters, retry } = this.settings;
+    const { program, encoder, connection, deadLetters, retry, state } = this.settings;
     const { root, scans } = program;
     const slices = sourceSlices.map(({ source, records }): ScanSlice => {
       const scan = scans[source];
@@ -37,18 +39,23 @@ export class QueryWriter implements BatchWriter {
       ),
     );
     const context = { ...batch, connection };
-    const traced = program.hasEffects || (root.piecewise && !root.keepsOrder);
+    const tracesForState = state?.keepsLate || program.operators.some((step) => step.needsTracing);
+    const traced = program.hasEffects || tracesForState || (root.piecewise && !root.keepsOrder);
+    // Late records say nothing about the schema, however many they are.
+    const faulty = (bad: readonly SetAside[]): SetAside[] => bad.filter(({ reason }) => reason !== LATE.reason);
 
     const { result, bad } = await evaluate(
-      { step: root, slices, traced, connection, signal: batch.signal },
+      { step: root, slices, traced, connection, signal: batch.signal, state },
       {
         take: (rows) => retryPassing(() => encoder.encode(rows, context), retry),
         misfits: (rows) => retryPassing(() => encoder.misfits(rows, context), retry),
-        judge: (bad) => (deadLetters ? refuseMostlyBad(bad, sum(slices, "count"), deadLetters) : refuseAnyBad(bad)),
+        judge: (bad) =>
+          deadLetters ? refuseMostlyBad(faulty(bad), sum(slices, "count"), deadLetters) : refuseAnyBad(bad),
       },
     );
     return {
       ...result,
+      ...state?.state.toRecord,
       deadLetters: bad.map(({ scan, ...record }) => ({ ...record, source: scan && scans.indexOf(scan) })),
       inputRows,
       inputBytes: sum(slices, "bytes"),

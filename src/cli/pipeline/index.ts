@@ -11,6 +11,7 @@ import { readText } from "../read-text.js";
 import { parseEntries } from "./document.js";
 import { Section } from "./section.js";
 import { SOURCE_KEYS, sourcePlan } from "./source.js";
+import { namedPlans } from "./tables.js";
 
 export interface Pipeline {
   readonly name: string;
@@ -28,6 +29,8 @@ const KEYS = [
   "checkpointLocation",
   "trigger",
   "source",
+  "streams",
+  "tables",
   "transform",
   "sql",
   "outputMode",
@@ -64,21 +67,24 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
     deadLetters: deadLetters.locating(() => parseDeadLetterOptions(deadLetters.options())),
   };
   const [rows, transform, sql] = [sourcePlan(source, baseDirectory), root.text("transform"), root.text("sql")];
+  const others = namedPlans(root, baseDirectory);
   const specIn = async (context: SessionContext): Promise<QuerySpec> => {
-    if (transform === undefined) return { ...spec, plan: withSql(sql, rows) };
+    if (transform === undefined) return { ...spec, plan: withSql(sql, rows, others) };
     const { transformed } = await import("./transform.js");
-    return { ...spec, plan: withSql(sql, await transformed(rows, resolve(baseDirectory, transform), context)) };
+    return { ...spec, plan: withSql(sql, await transformed(rows, resolve(baseDirectory, transform), context), others) };
   };
   return { name, specIn, settings, notices, locate: (error) => locate(error, root) };
 }
 
-function withSql(text: string | undefined, source: Plan): Plan {
+function withSql(text: string | undefined, source: Plan, others: ReadonlyMap<string, Plan>): Plan {
   if (text === undefined) return source;
   const resolve = async (name: readonly string[]): Promise<Plan> => {
-    if (name.join(".").toLowerCase() === "source") return source;
+    const dotted = name.join(".").toLowerCase();
+    const plan = dotted === "source" ? source : others.get(dotted);
+    if (plan !== undefined) return plan;
     throw new ConfigError("UNKNOWN_TABLE", {
       problem: `There is no table "${name.join(".")}".`,
-      remedy: "A pipeline's rows are in the table `source`.",
+      remedy: "A pipeline's rows are in the table `source`. Name others under `tables` or `streams`.",
       option: "sql",
     });
   };

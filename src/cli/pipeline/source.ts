@@ -4,21 +4,34 @@ import { parseSchema } from "../../sql/ddl.js";
 import type { Edit } from "../../sql/dialect/query.js";
 import type { Section } from "./section.js";
 
-export const SOURCE_KEYS = ["format", "path", "schema", "valueFormat", "options", "watermark", "dropDuplicates"];
+export const SOURCE_KEYS = [
+  "format",
+  "path",
+  "schema",
+  "valueFormat",
+  "options",
+  "watermark",
+  "dropDuplicates",
+  "dropDuplicatesWithinWatermark",
+];
 
-/** The plan of a `source` section. */
-export function sourcePlan(source: Section, baseDirectory: string): Plan {
-  const { path: pathOption, ...options } = source.section("options").options();
+/** The plan of the `source` section, or of one under `streams` or `tables`. */
+export function sourcePlan(source: Section, baseDirectory: string, streaming = true): Plan {
+  const { path: pathOption, ...given } = source.section("options").options();
+  const options = { ...given };
   const path = source.text("path") ?? pathOption?.toString();
   const schema = source.text("schema");
-  const valueFormat = source.text("valueFormat");
+  for (const key of ["valueFormat", "refreshInterval"]) {
+    const value = source.text(key);
+    if (value !== undefined) options[key] = value;
+  }
   const scan: ScanPlan = {
     kind: "scan",
     format: source.requiredText("format", "csv"),
     path: path === undefined ? undefined : resolve(baseDirectory, path),
     schema: schema === undefined ? undefined : source.locating(() => parseSchema(schema)),
-    options: valueFormat === undefined ? options : { ...options, valueFormat },
-    streaming: true,
+    options,
+    streaming,
     baseDirectory,
   };
   return editsOf(source).reduce(
@@ -41,7 +54,10 @@ function editsOf(source: Section): Edit[] {
     const [name, delay] = [watermark.requiredText("column", "ts"), watermark.requiredText("delay", "10 minutes")];
     edits.push({ kind: "watermark", name, delay });
   }
-  const names = source.list("dropDuplicates");
-  if (names !== undefined) edits.push({ kind: "dropDuplicates", names: names.length === 0 ? undefined : names });
+  for (const [key, withinWatermark] of Object.entries({ dropDuplicates: false, dropDuplicatesWithinWatermark: true })) {
+    const names = source.list(key);
+    if (names !== undefined)
+      edits.push({ kind: "dropDuplicates", names: names.length === 0 ? undefined : names, withinWatermark });
+  }
   return edits;
 }
