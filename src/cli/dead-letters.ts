@@ -4,12 +4,12 @@ import { pipeline } from "node:stream/promises";
 import { Command, InvalidArgumentError, Option } from "commander";
 import type { Checkpoint } from "../checkpoint/checkpoint.js";
 import type { DeadLetter } from "../checkpoint/dead-letters.js";
-import { describeFault, describeOrigin } from "../common/bad-record.js";
+import { describeFault } from "../common/bad-record.js";
 import { ConfigError, errorCode } from "../common/errors.js";
-import { formatTable } from "../common/text-table.js";
 import { formatCount } from "../common/units.js";
 import { withCheckpoint } from "./checkpoint-argument.js";
 import { csvLines, jsonLines } from "./dead-letter-export.js";
+import { printLetters } from "./dead-letter-list.js";
 import { EXIT, unlessPipeClosed } from "./exit.js";
 import { stopSignal } from "./signals.js";
 
@@ -24,10 +24,6 @@ interface Flags {
 }
 
 type Filter = (letter: DeadLetter) => boolean;
-
-const LISTED_LETTERS = 20;
-const LISTED_GROUPS = 50;
-const STYLE = { truncate: 100, align: "left" } as const;
 
 export function deadLettersCommand(): Command {
   return new Command("dead-letters")
@@ -78,31 +74,7 @@ async function output(letters: Iterable<DeadLetter>, flags: Flags): Promise<void
   if (flags.json && !flags.group)
     return pipeline(jsonLines(letters), process.stdout, { end: false }).catch(unlessPipeClosed);
 
-  const groups = new Map<string, { count: number; column: string | null; reason: string }>();
-  const listed: string[][] = [];
-  let total = 0;
-  for (const letter of letters) {
-    const group = groups.get(describeFault(letter)) ?? {
-      count: 0,
-      column: letter.column ?? null,
-      reason: letter.reason,
-    };
-    groups.set(describeFault(letter), group);
-    group.count++;
-    if (total++ >= LISTED_LETTERS) continue;
-    const raw = Buffer.from(letter.raw.subarray(0, 1000)).toString();
-    listed.push([String(letter.id), describeOrigin(letter.origin), describeFault(letter), raw]);
-  }
-  const commonest = [...groups.values()].sort((left, right) => right.count - left.count);
-  if (flags.json) return void process.stdout.write(commonest.map((group) => `${JSON.stringify(group)}\n`).join(""));
-  if (total === 0) return console.log("There are no dead letters.");
-  const counts = commonest
-    .slice(0, LISTED_GROUPS)
-    .map(({ count, column, reason }) => [String(count), column ?? "", reason]);
-  console.log(`${formatCount(total, "dead letter")}\n${formatTable(["count", "column", "reason"], counts, STYLE)}`);
-  if (flags.group) return;
-  process.stdout.write(formatTable(["id", "origin", "reason", "record"], listed, STYLE));
-  if (total > LISTED_LETTERS) console.log(`Those are the first ${LISTED_LETTERS}. --json and --export give them all.`);
+  printLetters(letters, flags);
 }
 
 async function exportTo(file: string, letters: Iterable<DeadLetter>): Promise<void> {

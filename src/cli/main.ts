@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import { checkCommand } from "./check.js";
 import { deadLettersCommand } from "./dead-letters.js";
 import { EXIT, reportError } from "./exit.js";
+import { initCommand } from "./init.js";
 import { resolveCommand } from "./resolve.js";
 import { runCommand } from "./run.js";
 import { sandboxCommand } from "./sandbox.js";
@@ -25,6 +26,8 @@ const program = new Command("millrace")
     "after",
     `
 Examples:
+  millrace init orders.csv
+  millrace run pipeline.yaml --sandbox
   millrace check pipeline.yaml
   millrace run pipeline.yaml
 
@@ -35,6 +38,7 @@ Exit codes:
 
 // Each command imports what it needs when it runs, so that none pays for the others.
 const commands = [
+  initCommand(),
   runCommand(),
   checkCommand(),
   statusCommand(),

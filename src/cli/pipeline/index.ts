@@ -5,7 +5,7 @@ import { ConfigError } from "../../common/errors.js";
 import { type RawOptions, reportNoEffect } from "../../common/options.js";
 import { parseDeadLetterOptions } from "../../engine/dead-letter-options.js";
 import type { Plan } from "../../engine/plan.js";
-import { checkpointUnder, parseOutputMode, type QuerySpec } from "../../engine/query-spec.js";
+import { checkpointUnder, parseOutputMode, type QuerySpec, type SinkSpec } from "../../engine/query-spec.js";
 import { parseTrigger } from "../../engine/trigger.js";
 import { readText } from "../read-text.js";
 import { parseEntries } from "./document.js";
@@ -17,6 +17,8 @@ export interface Pipeline {
   readonly name: string;
   /** Loads the pipeline's own code, if it has any, and gives the query to run. */
   specIn(context: SessionContext): Promise<QuerySpec>;
+  /** The sink, and the options of the source, as the file states them. */
+  readonly outline: { readonly sink: SinkSpec; readonly source: RawOptions };
   readonly settings: SessionSettings;
   /** A line for each setting that has no effect. */
   readonly notices: readonly string[];
@@ -24,7 +26,7 @@ export interface Pipeline {
   locate(error: unknown): unknown;
 }
 
-const KEYS = [
+export const KEYS = [
   "name",
   "checkpointLocation",
   "trigger",
@@ -73,7 +75,8 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
     const { transformed } = await import("./transform.js");
     return { ...spec, plan: withSql(sql, await transformed(rows, resolve(baseDirectory, transform), context), others) };
   };
-  return { name, specIn, settings, notices, locate: (error) => locate(error, root) };
+  const outline = { sink: spec.sink, source: source.section("options").options() };
+  return { name, specIn, outline, settings, notices, locate: (error) => locate(error, root) };
 }
 
 function withSql(text: string | undefined, source: Plan, others: ReadonlyMap<string, Plan>): Plan {

@@ -30,7 +30,7 @@ const TEXT: TextRules = {
   trimsLines: true,
 };
 
-const DDL: DdlRules = {
+export const DDL: DdlRules = {
   typeName: (kind, key) => {
     if (kind === "text" || kind === "binary") return key ? "VARCHAR(65533)" : "STRING";
     return kind === "datetime" ? "DATETIME(6)" : undefined;

@@ -34,7 +34,7 @@ const TEXT: TextRules = {
   trimsLines: false,
 };
 
-const DDL: DdlRules = {
+export const DDL: DdlRules = {
   typeName: (kind, key) => {
     if (kind === "text") return key ? "VARCHAR(65533)" : "VARCHAR(1048576)";
     return kind === "binary" ? "VARBINARY(1048576)" : undefined;

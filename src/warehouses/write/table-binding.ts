@@ -74,9 +74,10 @@ function unkeyed({ name, model }: Table, { warehouse }: Vendor): ConfigError {
 
 async function createTable(name: TableName, { vendor, schema, request }: Write, signal: AbortSignal): Promise<Table> {
   const { warehouse, settings } = vendor;
+  const { shared, prefix } = settings;
   const mysql = await requireMysql(warehouse, "Creating a table", signal);
-  const planned = newTable(name, dataFields(schema, settings), settings);
-  const statement = createStatement(planned, settings, vendor.ddl);
+  const planned = newTable(name, dataFields(schema, settings), shared["auto-create.key"], `${prefix}auto-create.key`);
+  const statement = createStatement(planned, vendor.ddl, shared["auto-create.properties"]);
   // A query that the new table could not take must leave no table behind.
   planLoad(schema, planned, vendor);
   if (request.mode === "upsert" && !isKeyed(planned)) throw unkeyed(planned, vendor);

@@ -5,7 +5,6 @@ import { backquote, type MysqlClient } from "../client/mysql.js";
 import type { Warehouse } from "../client/warehouse.js";
 import { type ColumnType, columnTypeOf, formatColumnType, isNested } from "../table/column-type.js";
 import { type Column, named, quoteTableName, type Table, type TableName } from "../table/table.js";
-import type { WriteSettings } from "./settings.js";
 import type { DdlRules } from "./vendor.js";
 
 /** `purpose` starts a sentence, such as "Overwriting". */
@@ -21,11 +20,15 @@ export function newColumn({ name, type }: Field): Column {
   return { name, type: columnTypeOf(type), key: false, nullable: true, required: false };
 }
 
-/** The table that `auto-create` makes. Both warehouses want its key columns first. */
-export function newTable(name: TableName, fields: Schema, { shared, prefix }: WriteSettings): Table {
-  const option = `${prefix}auto-create.key`;
+/** The table that `auto-create` and `millrace init` make. `option` gave the key, whose columns must come first. */
+export function newTable(
+  name: TableName,
+  fields: Schema,
+  keyNames: readonly string[] | undefined,
+  option: string,
+): Table {
   const columns = fields.map(newColumn);
-  const chosen = shared["auto-create.key"]?.map((key) => {
+  const chosen = keyNames?.map((key) => {
     const column = named(columns, key);
     if (column !== undefined && canBeKey(column)) return column;
     throw new ConfigError("BAD_OPTION", {
@@ -56,20 +59,20 @@ function canBeKey({ type }: Column): boolean {
   return !isNested(type) && type.kind !== "float" && type.kind !== "double" && type.kind !== "binary";
 }
 
-export function createStatement(table: Table, { shared }: WriteSettings, rules: DdlRules): string {
+export function createStatement(table: Table, rules: DdlRules, given: ReadonlyMap<string, string> = new Map()): string {
   const keyed = table.model === "primary";
   const keys = table.columns.filter(({ key }) => key).map(({ name }) => backquote(name));
-  const given = Object.fromEntries(shared["auto-create.properties"] ?? []);
-  const properties = Object.entries({ ...(keyed && rules.keyProperties), ...given }).map((pair) =>
+  const properties = Object.entries({ ...(keyed && rules.keyProperties), ...Object.fromEntries(given) }).map((pair) =>
     pair.map((text) => JSON.stringify(text)).join(" = "),
   );
   return [
-    `CREATE TABLE IF NOT EXISTS ${quoteTableName(table.name)}`,
-    `(${table.columns.map((column) => definitionOf(column, rules)).join(", ")})`,
+    `CREATE TABLE IF NOT EXISTS ${quoteTableName(table.name)} (`,
+    table.columns.map((column) => `  ${definitionOf(column, rules)}`).join(",\n"),
+    ")",
     `${keyed ? rules.keyModel : "DUPLICATE"} KEY(${keys.join(", ")})`,
     `DISTRIBUTED BY HASH(${keys.join(", ")})${rules.buckets}`,
     ...(properties.length > 0 ? [`PROPERTIES (${properties.join(", ")})`] : []),
-  ].join(" ");
+  ].join("\n");
 }
 
 export function addStatement(name: TableName, columns: readonly Column[], rules: DdlRules): string {
