@@ -12,5 +12,6 @@ export type { FunctionOptions } from "./api/user-code.js";
 export { ConfigError, MillraceError, NeedsResolveError } from "./common/errors.js";
 export type { StreamingQueryProgress } from "./engine/progress.js";
 export type { OutputMode } from "./engine/query-spec.js";
+export type { CustomBatch, CustomSource } from "./sources/custom/index.js";
 export { Timestamp } from "./sql/values/timestamp.js";
 export type { Row, Value } from "./sql/values/to-js.js";

@@ -1,4 +1,7 @@
 import { resolve } from "node:path";
+import type { Json } from "../common/json.js";
+import type { ScanPlan } from "../engine/plan.js";
+import type { CustomSource } from "../sources/custom/index.js";
 import type { Schema } from "../sql/types.js";
 import type { SessionContext } from "./context.js";
 import { DataFrame } from "./data-frame.js";
@@ -9,7 +12,7 @@ import { type StructType, schemaOf } from "./struct-type.js";
 export class DataFrameReader extends OptionBag {
   readonly #context: SessionContext;
   readonly #streaming: boolean;
-  #format = "parquet";
+  #format: string | CustomSource = "parquet";
   #schema: Schema | undefined;
 
   /** @internal */
@@ -19,7 +22,8 @@ export class DataFrameReader extends OptionBag {
     this.#streaming = streaming;
   }
 
-  format(format: string): this {
+  /** A built-in source by its name, or one of your own. */
+  format<Offset extends Json>(format: string | CustomSource<Offset>): this {
     this.#format = format;
     return this;
   }
@@ -34,7 +38,7 @@ export class DataFrameReader extends OptionBag {
   load(path = this.given("path")): DataFrame {
     return new DataFrame(this.#context, {
       kind: "scan",
-      format: this.#format,
+      ...sourceOf(this.#format),
       path: path === undefined ? undefined : resolve(path),
       options: this.allExcept("path"),
       schema: this.#schema,
@@ -58,4 +62,12 @@ export class DataFrameReader extends OptionBag {
   parquet(path: string): DataFrame {
     return this.format("parquet").load(path);
   }
+}
+
+function sourceOf(format: string | CustomSource): Pick<ScanPlan, "format" | "provider"> {
+  if (typeof format === "string") return { format };
+  return {
+    format: "custom",
+    provider: async (request) => (await import("../sources/custom/index.js")).customSource(format)(request),
+  };
 }

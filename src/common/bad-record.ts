@@ -5,6 +5,8 @@ export type Origin =
   | { readonly kind: "file"; readonly path: string; readonly line: number }
   | { readonly kind: "kafka"; readonly topic: string; readonly partition: number; readonly offset: string }
   | { readonly kind: "http"; readonly request: string; readonly record: number }
+  /** A message of a user's own source, counted from 1 after an offset, which is JSON text. */
+  | { readonly kind: "custom"; readonly source: string; readonly after: string; readonly message: number }
   /** A row given to `createDataFrame`, counted from 1. */
   | { readonly kind: "row"; readonly row: number }
   /** A row that only the warehouse refused. Its raw bytes are the row as it was sent. */
@@ -37,6 +39,8 @@ export function describeOrigin(origin: Origin): string {
       return `topic ${origin.topic}, partition ${origin.partition}, offset ${origin.offset}`;
     case "http":
       return `request ${origin.request}, record ${origin.record}`;
+    case "custom":
+      return `${origin.source}, message ${origin.message} after offset ${origin.after}`;
     case "row":
       return `row ${origin.row}`;
     case "load":

@@ -1,11 +1,14 @@
 import { mkdtemp, readdir, rm, stat, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
+import type { DataFrame } from "../../api/data-frame.js";
 import type { Session } from "../../api/session.js";
 import { schemaOf } from "../../api/struct-type.js";
 import { ConfigError } from "../../common/errors.js";
 import type { RawOptions } from "../../common/options.js";
+import { checkTimeZone } from "../../sql/time-zone.js";
 import type { Schema } from "../../sql/types.js";
+import { parseTimestamp } from "../../sql/values/timestamp.js";
 import type { InitFlags } from "../init.js";
 
 /** A source as a pipeline file states it. */
@@ -25,7 +28,7 @@ const FORMATS: readonly (readonly [RegExp, string])[] = [
   [/^parquet$/, "parquet"],
   [/^log$/, "text"],
 ];
-const SAMPLED_MESSAGES = 1000;
+const SAMPLED_RECORDS = 1000;
 
 export async function sampleFile(session: Session, given: string, flags: InitFlags): Promise<Sample> {
   const found = await stat(given).catch(() => undefined);
@@ -38,7 +41,7 @@ export async function sampleFile(session: Session, given: string, flags: InitFla
   }
   const folder = found.isDirectory() ? given : dirname(given);
   const base: RawOptions = flags.encoding === undefined ? {} : { encoding: flags.encoding };
-  const read = (options: RawOptions): ReturnType<Session["createDataFrame"]> =>
+  const read = (options: RawOptions): DataFrame =>
     session.read
       .format(format)
       .options({ ...base, ...options })
@@ -48,7 +51,7 @@ export async function sampleFile(session: Session, given: string, flags: InitFla
     format === "csv" &&
     (flags.header ?? startsWithNames(await read({ header: false, mode: "PERMISSIVE" }).limit(1).collect()));
   const own: RawOptions = format === "csv" ? { header } : {};
-  const schema = schemaOf(await read(/csv|json/.test(format) ? { ...own, inferSchema: true } : own).schema());
+  const schema = await schemaWithTimes(read(/csv|json/.test(format) ? { ...own, inferSchema: true } : own));
   // A lone file may lie among others that are not like it.
   const pathGlobFilter = found.isDirectory() ? `*${name.replace(/^[^.]*/, "")}` : patternOf(name);
   const stem = found.isDirectory() ? basename(given) : name.replace(/[-_ .]*[\d.].*$/, "");
@@ -60,7 +63,7 @@ export async function sampleTopic(session: Session, topic: string, brokers: stri
   const messages = session.read.format("kafka").options(options).load().where("value IS NOT NULL");
   const lines: string[] = [];
   for await (const { value } of messages.select("value").toLocalIterator()) {
-    if (lines.push(Buffer.from(value as Uint8Array).toString()) >= SAMPLED_MESSAGES) break;
+    if (lines.push(Buffer.from(value as Uint8Array).toString()) >= SAMPLED_RECORDS) break;
   }
   if (!lines.some((line) => line.trimStart().startsWith("{"))) {
     const problem = `The topic ${topic} ${lines.length === 0 ? "is empty" : "does not hold JSON objects"}.`;
@@ -69,7 +72,7 @@ export async function sampleTopic(session: Session, topic: string, brokers: stri
   const directory = await mkdtemp(join(tmpdir(), "millrace-init-"));
   try {
     await writeFile(join(directory, "sample.json"), `${lines.join("\n")}\n`);
-    const schema = schemaOf(await session.read.option("inferSchema", true).json(directory).schema());
+    const schema = await schemaWithTimes(session.read.option("inferSchema", true).json(directory));
     return {
       name: topic,
       format: "kafka",
@@ -80,6 +83,21 @@ export async function sampleTopic(session: Session, topic: string, brokers: stri
   } finally {
     await rm(directory, { recursive: true, force: true });
   }
+}
+
+/** JSON has no dates or times, so they are told from the text. A sample with a bad record keeps its text. */
+async function schemaWithTimes(frame: DataFrame): Promise<Schema> {
+  const schema = schemaOf(await frame.schema());
+  const rows = await frame
+    .limit(SAMPLED_RECORDS)
+    .collect()
+    .catch(() => []);
+  return schema.map((field) => {
+    const values = field.type.kind === "string" ? rows.flatMap((row) => row[field.name] ?? []).map(String) : [];
+    if (values.length === 0 || !values.every((value) => parseTimestamp(value, checkTimeZone("UTC")) !== undefined))
+      return field;
+    return { ...field, type: { kind: values.some((value) => value.includes(":")) ? "timestamp" : "date" } };
+  });
 }
 
 function formatOf(name: string): string | undefined {

@@ -19,6 +19,8 @@ export interface Pipeline {
   specIn(context: SessionContext): Promise<QuerySpec>;
   /** The sink, and the options of the source, as the file states them. */
   readonly outline: { readonly sink: SinkSpec; readonly source: RawOptions };
+  /** Its checkpoint is thrown away. */
+  readonly isTrial?: boolean;
   readonly settings: SessionSettings;
   /** A line for each setting that has no effect. */
   readonly notices: readonly string[];

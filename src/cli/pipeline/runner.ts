@@ -47,7 +47,7 @@ export class Runner {
       const { progress, sink } = run.parts;
       if (progress.sources.length > 0) log.info(`From ${progress.sources.join(" and ")} to ${sink.description}.`);
       await run.ended;
-      log.info(summary(run, performance.now() - startedAt));
+      log.info(summary(run, performance.now() - startedAt, pipeline.isTrial));
       return progress.totals.deadLetters > 0 && !this.stop.aborted ? EXIT.deadLetters : EXIT.done;
     } catch (error) {
       log.error(explain(locate(error)));
@@ -56,10 +56,10 @@ export class Runner {
   }
 }
 
-function summary({ parts }: QueryRun, elapsedMs: number): string {
+function summary({ parts }: QueryRun, elapsedMs: number, isTrial = false): string {
   const { batches, committedRows, deadLetters } = parts.progress.totals;
   if (batches === 0 && deadLetters === 0) return "Loaded 0 rows.";
   const loaded = `Loaded ${formatCount(committedRows, "row")} in ${formatCount(batches, "batch", "batches")}, ${formatDuration(elapsedMs)}.`;
-  if (deadLetters === 0) return loaded;
+  if (deadLetters === 0 || isTrial) return loaded;
   return `${loaded} Set ${formatCount(deadLetters, "record")} aside; see: millrace dead-letters ${parts.folder.location}`;
 }

@@ -54,7 +54,7 @@ export async function tryOnSandbox(pipeline: Pipeline, { init, once, runAll }: T
     const listens = Object.keys(source).some((option) => option.toLowerCase() === "listen");
     if (listens && !once)
       console.error("Requests are answered, and kept only for this trial. Press Ctrl-C to see the table.");
-    const code = await runAll([{ ...pipeline, specIn }], once || !listens);
+    const code = await runAll([{ ...pipeline, specIn, isTrial: true }], once || !listens);
     if (code === EXIT.done || code === EXIT.deadLetters) await showResult(sandbox, checkpointLocation);
     return code;
   } finally {
