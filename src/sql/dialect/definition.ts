@@ -29,6 +29,8 @@ export interface AggregateOptions {
   readonly orderBy?: string;
   /** Passes over rows whose first argument is NULL. */
   readonly ignoreNulls?: boolean;
+  /** See `Aggregation.summarise`. */
+  readonly summarise?: (list: string) => string;
 }
 
 export interface AggregateCall extends Call {

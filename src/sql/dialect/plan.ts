@@ -33,6 +33,8 @@ export interface Aggregation {
   readonly distinct: boolean;
   readonly filter?: string;
   readonly orderBy?: string;
+  /** Of a `list`: SQL for a short list that serves as well, also when several of them are concatenated. */
+  readonly summarise?: (list: string) => string;
 }
 
 export type JoinType = "inner" | "left" | "right" | "full" | "semi" | "anti";

@@ -19,7 +19,12 @@ export interface Aggregate {
   readonly partials: readonly Partial[];
   /** The key by which the watermark closes a group. */
   readonly time?: Column;
-  readonly sets?: { readonly sets: readonly (readonly Column[])[]; readonly mask: Column };
+  /** Its `keys` are in the order of the bits of the mask. */
+  readonly sets?: {
+    readonly sets: readonly (readonly Column[])[];
+    readonly keys: readonly Column[];
+    readonly mask: Column;
+  };
 }
 
 /** Aggregates the batch, merges that with the groups that it touches, and gives what the output mode asks for. */
@@ -62,7 +67,7 @@ async function aggregateBatch(aggregate: Aggregate, work: Work): Promise<{ fresh
 }
 
 export function grouped({ keys, sets }: Aggregate, partials: readonly string[], rows: string): string {
-  const names = namesOf(keys.filter((key) => key !== sets?.mask));
+  const names = namesOf(sets?.keys ?? keys);
   const list = [...names, ...partials, "count(*) AS __rows"].join(", ");
   if (sets === undefined) return `SELECT ${list} FROM (${rows}) ${groupBy(names)}`;
   const each = sets.sets.map((set) => `(${namesOf(set).join(", ")})`).join(", ");

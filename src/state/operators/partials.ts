@@ -20,7 +20,7 @@ export function partialOf(aggregation: Aggregation): Partial {
   const over = (call: Pick<Aggregation, "name" | "args" | "orderBy">): string =>
     aggregationSql({ ...aggregation, ...call });
   const plain = { name, ofRows: aggregationSql(aggregation), result: name, needsOrder: false };
-  if (aggregation.distinct && aggregation.name !== "list") {
+  if (aggregation.distinct && (aggregation.name !== "list" || aggregation.summarise !== undefined)) {
     unsupported(
       "A stream cannot aggregate with DISTINCT.",
       "Use approx_count_distinct or size(collect_set(…)), or call dropDuplicates before the aggregation.",
@@ -55,7 +55,9 @@ export function partialOf(aggregation: Aggregation): Partial {
     case "list": {
       const merged = `flatten(list(${name} ORDER BY __row) FILTER (WHERE ${name} IS NOT NULL))`;
       if (aggregation.distinct) return { ...plain, merged: `list_distinct(${merged})` };
-      return { ...plain, ofRows: over({ name: "list", args: [value], orderBy: "__row" }), merged, needsOrder: true };
+      const { summarise = (list) => list } = aggregation;
+      const ofRows = summarise(over({ name: "list", args: [value], orderBy: "__row" }));
+      return { ...plain, ofRows, merged: summarise(merged), needsOrder: true };
     }
     default:
       return unsupported(

@@ -53,9 +53,11 @@ export class Lineage {
   }
 
   aggregate(aggregation: Aggregation): void {
-    const name = aggregation.name.replace(/^arg_(min|max)_null$/, "$1_by").replace(/^list$/, "collect");
+    const name = aggregation.name
+      .replace(/^arg_(min|max)_null$/, "$1_by")
+      .replace(/^list$/, aggregation.summarise ? "moments" : "collect");
     const args = aggregation.args.map((sql) => (references(sql).length === 0 ? "*" : this.labelOf(sql)));
-    this.derive(aggregation.id, `${name}(${args.join(", ")})`, aggregationSql(aggregation));
+    this.derive(aggregation.id, `${name}(${args.join(", ")})`, `${name} ${aggregationSql(aggregation)}`);
   }
 
   derive(id: number, label: string, sql: string): void {

@@ -24,8 +24,10 @@ export function planAggregate(node: Node, session: Session | undefined, input: S
   if (session !== undefined) checkSession(node, session, cuts);
 
   const eventTimes = new Map<number, bigint>();
-  // A grouping set may lack the key, and its group would never close.
-  for (const key of node.groupingSets === undefined ? node.keys : []) {
+  // The groups of a grouping set that lacks the time would never close.
+  const isInEverySet = ({ column }: Computed): boolean =>
+    node.groupingSets?.sets.every((set) => set.includes(column)) ?? true;
+  for (const key of node.keys.filter(isInEverySet)) {
     const delay = delayOf(session !== undefined && key === window ? session.time : key.expr, input);
     if (delay !== undefined) eventTimes.set(key.column.id, delay);
   }
@@ -50,7 +52,7 @@ export function planAggregate(node: Node, session: Session | undefined, input: S
       ),
       partials: aggregations.map(partialOf),
       time: mode === "complete" ? undefined : time,
-      sets: node.groupingSets,
+      sets: node.groupingSets && { ...node.groupingSets, keys: node.keys.map(({ column }) => column) },
     };
     const parts = { aggregate, aggregations, input, cuts, computed: own.map(withOneZero) };
     return {
@@ -160,7 +162,7 @@ function withOneZero({ column, expr }: Computed): Computed {
 }
 
 function growthOf({ time, mode }: Aggregate, keys: readonly Column[], all: readonly Aggregation[]): string | undefined {
-  const collects = all.some(({ name }) => name === "list");
+  const collects = all.some(({ name, summarise }) => name === "list" && summarise === undefined);
   if (time !== undefined || (keys.length === 0 && !collects)) return undefined;
   const what = collects ? "every group, and the values that it collects," : "every group";
   const mend = mode === "complete" ? "use the output mode append or update, " : "";

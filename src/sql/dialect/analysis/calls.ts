@@ -173,6 +173,7 @@ function callAggregate(definition: AggregateFunction, node: CallNode, scope: Sco
         distinct: options.distinct ?? call.distinct,
         filter,
         orderBy: options.orderBy,
+        summarise: options.summarise,
       };
       return clause === undefined && grouping
         ? grouping.aggregate(aggregation)

@@ -81,9 +81,10 @@ export class Grouping {
     if (this.input.outer !== undefined && read.length > 0 && !read.some((id) => this.inputIds.has(id))) {
       refuse("This aggregate reads only columns of the outer query.", "Compute it there, in a subquery of its own.");
     }
-    const id = this.aggregationIds.get(sql) ?? this.input.analysis.id();
-    if (!this.aggregationIds.has(sql)) this.aggregations.push({ ...aggregation, id });
-    this.aggregationIds.set(sql, id);
+    const key = aggregation.summarise === undefined ? sql : `summary of ${sql}`;
+    const id = this.aggregationIds.get(key) ?? this.input.analysis.id();
+    if (!this.aggregationIds.has(key)) this.aggregations.push({ ...aggregation, id });
+    this.aggregationIds.set(key, id);
     return columnName(id);
   }
 

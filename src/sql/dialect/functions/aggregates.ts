@@ -2,7 +2,7 @@ import { scripted } from "../../scripted.js";
 import { duckdbType, isIntegral } from "../../types.js";
 import { boundedDecimal, isOrderable } from "../coercion.js";
 import { divideDecimals } from "../decimal.js";
-import type { AggregateCall, AggregateFunction, FunctionDefinition } from "../definition.js";
+import type { AggregateCall, AggregateFunction, AggregateOptions, FunctionDefinition } from "../definition.js";
 import { arrayType, BIGINT, BOOLEAN, DOUBLE, decimalType, type Expr, INT, retyped, typed } from "../expression.js";
 import { amountOf, DAY_TIME, intervalFrom, YEAR_MONTH } from "../intervals.js";
 import { wrapInteger } from "../numbers.js";
@@ -19,7 +19,8 @@ import { asNumber } from "./rounding.js";
  *     min, max, bool_…, bit_…       the same aggregate again        min, max, every, some, bit_and…
  *     first, last                   the same, in order of arrival   first, last, any_value
  *     arg_min_null, arg_max_null    the same, keeping the key       min_by, max_by; min and max of nested values
- *     list                          concatenate                     collect_…, percentiles, mode, statistics
+ *     list                          concatenate                     collect_…, percentiles, mode
+ *     list with `summarise`         concatenate the summaries       variances, correlations, regressions
  */
 
 function summable(call: AggregateCall, value: Expr): Expr {
@@ -112,8 +113,11 @@ export function fromValues(
   sql: string,
   calculate: (list: string) => string,
   native?: () => string,
+  summarise?: AggregateOptions["summarise"],
 ): string {
-  if (!call.windowed || native === undefined) return calculate(listOf(call, sql));
+  if (!call.windowed || native === undefined) {
+    return calculate(call.aggregate("list", [sql], { filter: `${sql} IS NOT NULL`, summarise }));
+  }
   const size = call.aggregate("count", [sql]);
   const list = call.aggregate("list", [sql], { filter: `${sql} IS NOT NULL AND ${size} <= ${MAX_LISTED_FRAME}` });
   return `CASE WHEN len(${list}) = ${size} THEN ${calculate(list)} ELSE ${native()} END`;

@@ -6,67 +6,23 @@ import { arrayType, BIGINT, DOUBLE, type Expr, nullOf, retyped, typed } from "..
 import { refuse } from "../refusal.js";
 import { average, fromValues, listOf } from "./aggregates.js";
 import { aggregate, constantFlag, constantInteger, fail, unlessNull, withinLimit } from "./define.js";
-import { readDouble, writeDouble } from "./digits.js";
+import { writeDouble } from "./digits.js";
+import { type JointMoments, type MomentKind, type Moments, OF_ONE, OF_TWO } from "./moments.js";
 
 /** Beyond this, DuckDB's own formula takes over, whose last digit may differ. */
 const MAX_SCRIPTED_VALUES = 100_000;
 const HALF: Expr = { sql: "0.5e0", type: DOUBLE, value: 0.5 };
 
-/** Sums of powers of the distances from the mean. They are updated value by value as in Spark, down to the last digit. */
-interface Moments {
-  n: number;
-  mean: number;
-  m2: number;
-  m3: number;
-  m4: number;
-}
-
-interface JointMoments {
-  n: number;
-  meanA: number;
-  meanB: number;
-  aa: number;
-  bb: number;
-  ab: number;
-  /** The variance of b as `Moments` has it, which rounds otherwise than `bb`. */
-  b: Moments;
-}
-
-function momentsOf(values: readonly number[]): Moments {
-  let [n, mean, m2, m3, m4] = [0, 0, 0, 0, 0];
-  for (const value of values) {
-    const delta = value - mean;
-    const share = delta / ++n;
-    mean += share;
-    m2 += delta * (delta - share);
-    m3 = m3 - 3 * share * m2 + delta * (delta * delta - share * share);
-    m4 = m4 - 4 * share * m3 - 6 * (share * share) * m2 + delta * (delta * (delta * delta) - share * (share * share));
-  }
-  return { n, mean, m2, m3, m4 };
-}
-
-function jointMomentsOf(values: readonly number[]): JointMoments {
-  let [n, meanA, meanB, aa, bb, ab] = [0, 0, 0, 0, 0, 0];
-  for (let at = 0; at < values.length; at += 2) {
-    const [a = 0, b = 0] = values.slice(at, at + 2);
-    const [da, db] = [a - meanA, b - meanB];
-    meanA += da / ++n;
-    meanB += db / n;
-    ab += da * (b - meanB);
-    aa += da * (a - meanA);
-    bb += db * (b - meanB);
-  }
-  return { n, meanA, meanB, aa, bb, ab, b: momentsOf(values.filter((_, at) => at % 2 === 1)) };
-}
-
-function statistic(
+/** `formula` is given the moments of the arguments, or with `swapped` of the second and the first. */
+function statistic<M>(
   names: string,
   signature: string,
-  rule: (values: number[]) => number | null,
+  kind: MomentKind<M>,
+  formula: (moments: M) => number | null,
   swapped = false,
 ): AggregateFunction {
   const calculate = scripted(names, (text) => {
-    const result = rule(text.split(" ").map(readDouble));
+    const result = formula(kind.read(text));
     return result === null ? null : writeDouble(result);
   });
   return aggregate(names, signature, (call, ...args) => {
@@ -79,31 +35,25 @@ function statistic(
       ? undefined
       : (): string => `nullif(${call.aggregate(name, numbers)}, CAST('nan' AS DOUBLE))`;
     const ofList = (list: string): string => {
-      const text = `list_aggr(CAST(${second === undefined ? list : `flatten(${list})`} AS VARCHAR[]), 'string_agg', ' ')`;
-      const exact = `CAST(${calculate(text)} AS DOUBLE)`;
+      const exact = `CAST(${calculate(kind.textOf(list))} AS DOUBLE)`;
       if (second !== undefined || native === undefined) return exact;
       return `CASE WHEN len(${list}) > ${MAX_SCRIPTED_VALUES} THEN list_aggr(${list}, '${name}') ELSE ${exact} END`;
     };
-    return retyped(fromValues(call, item, ofList, native), DOUBLE);
+    return retyped(fromValues(call, item, ofList, native, kind.summarise), DOUBLE);
   });
 }
 
 function ofOne(names: string, formula: (moments: Moments) => number | null): AggregateFunction {
-  return statistic(names, "x", (values) => formula(momentsOf(values)));
+  return statistic(names, "x", OF_ONE, formula);
 }
 
 function ofTwo(name: string, formula: (moments: JointMoments) => number | null): AggregateFunction {
-  return statistic(name, name.startsWith("regr") ? "y, x" : "x, y", (values) => formula(jointMomentsOf(values)));
+  return statistic(name, name.startsWith("regr") ? "y, x" : "x, y", OF_TWO, formula);
 }
 
 /** `formula` gets the moments of (x, y), and those of x alone. */
 function ofLine(name: string, formula: (joint: JointMoments, x: Moments) => number | null): AggregateFunction {
-  return statistic(
-    name,
-    "y, x",
-    (values) => formula(jointMomentsOf(values), momentsOf(values.filter((_, at) => at % 2 === 0))),
-    true,
-  );
+  return statistic(name, "y, x", OF_TWO, (joint) => formula(joint, joint.a), true);
 }
 
 function wherePaired(name: string, build: (call: AggregateCall, y: Expr, x: Expr) => Expr): AggregateFunction {
