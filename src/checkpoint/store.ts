@@ -7,6 +7,7 @@ type Parameter = string | number | Uint8Array | null;
 export class Store {
   private readonly statements = new Map<string, Statement<Parameter[]>>();
 
+  /** @internal Keeps the types of better-sqlite3, which users do not install, out of ours. */
   constructor(private readonly sqlite: Database) {}
 
   /** Returns the number of rows changed. */
