@@ -5,6 +5,8 @@ interface KnownFacts {
   /** Random, and made with the checkpoint: no label of an earlier checkpoint can vouch for this one's rows. */
   queryId: string;
   name: string;
+  /** Where the checkpoint lay when it took its sources. */
+  home: string;
   /** The description of the sink that the last run wrote to. */
   sink: string;
   /** The version of the operator state that belongs to the last batch. */

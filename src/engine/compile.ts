@@ -41,6 +41,8 @@ export interface CompileSettings {
   readonly connection: Connection;
   /** A stream that is compiled without one can be described, but not run. */
   readonly outputMode?: OutputMode;
+  /** The identity by which the checkpoint knows a source. */
+  readonly identify?: (definition: SourceDefinition) => string;
   /** What the sink asks of the sources. */
   readonly target?: {
     readonly schema: () => Promise<Schema | undefined>;
@@ -54,7 +56,7 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
   const compiler = new Compiler(plan.streaming, settings);
   const root = await withExtraColumns(plan, compiler, settings.target?.extraColumns ?? []);
   // By identity, so that rewriting the query does not renumber the sources of a checkpoint.
-  const identityOf = (scan: Scan): string => scan.definition.identity;
+  const identityOf = (scan: Scan): string => `${scan.definition.identity}\0${scan.definition.description}`;
   const scans = compiler.scans.toSorted(
     (a, b) => Number(identityOf(a) > identityOf(b)) - Number(identityOf(a) < identityOf(b)),
   );
@@ -247,7 +249,7 @@ class Compiler {
     const { environment, connection } = this.settings;
     const target = plan.streaming === this.streaming ? this.settings.target : undefined;
     const provide = plan.provider ?? (await sourceProvider(plan.format));
-    return provide({
+    const definition = await provide({
       format: plan.format.toLowerCase(),
       path: plan.path,
       options: { ...target?.sourceOptions(plan), ...plan.options },
@@ -260,5 +262,6 @@ class Compiler {
       connection,
       log: environment.log,
     });
+    return { ...definition, identity: this.settings.identify?.(definition) ?? definition.identity };
   }
 }

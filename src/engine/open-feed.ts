@@ -21,7 +21,7 @@ import { type OpenedFeed, ReopeningFeed } from "./reopening-feed.js";
 import { ReplayFeed } from "./replay-feed.js";
 import { SourceFeed, storeStarts } from "./source-feed.js";
 import { StatefulFeed } from "./stateful-feed.js";
-import { checkSources, ledgerOf } from "./stored-sources.js";
+import { checkSources, identifier, ledgerOf } from "./stored-sources.js";
 import { openState } from "./stored-state.js";
 import { wholeFeed } from "./whole-feed.js";
 import { QueryWriter } from "./writer.js";
@@ -60,7 +60,13 @@ async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
   };
   const target = { ...targetOf(sink, signal), schema };
   const program = await retrying(run, () =>
-    compile(spec.plan, { environment, connection, target, outputMode: spec.outputMode }),
+    compile(spec.plan, {
+      environment,
+      connection,
+      target,
+      outputMode: spec.outputMode,
+      identify: identifier(run.folder.checkpoint),
+    }),
   );
   refuseRepeatedNames(program.labels);
   progress.sources = program.scans.map((scan) => scan.definition.description);
@@ -114,6 +120,7 @@ async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Fee
 async function openSources(run: RunParts, { scans }: Program): Promise<Source[]> {
   const { spec, folder, loops, progress } = run;
   if ((await checkSources(folder, scans)) === "new") {
+    folder.checkpoint.facts.set("home", folder.location);
     folder.checkpoint.positions.reset(scans.map((scan) => scan.definition.identity));
   }
   const sources: Source[] = [];

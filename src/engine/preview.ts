@@ -16,7 +16,7 @@ import type { Environment } from "./environment.js";
 import { evaluate, type ScanSlice } from "./evaluate.js";
 import { refuseRepeatedNames } from "./open-feed.js";
 import { createSink, type QuerySpec, targetOf } from "./query-spec.js";
-import { checkSources } from "./stored-sources.js";
+import { checkSources, identifier } from "./stored-sources.js";
 import { previewState } from "./stored-state.js";
 
 export interface Preview {
@@ -48,6 +48,7 @@ export async function preview(
       connection,
       target: targetOf(sink, signal),
       outputMode: spec.outputMode,
+      identify: identifierAt(spec.checkpointLocation),
     });
     refuseRepeatedNames(program.labels);
     const read = new BoundedRead(program.scans, { environment, connection, signal, preview: true });
@@ -67,6 +68,16 @@ export async function preview(
     state?.close();
     connection.close();
     await sink.close();
+  }
+}
+
+function identifierAt(location = ""): ReturnType<typeof identifier> | undefined {
+  if (!CheckpointFolder.existsAt(location)) return undefined;
+  const folder = CheckpointFolder.read(location);
+  try {
+    return identifier(folder.checkpoint);
+  } finally {
+    folder.close();
   }
 }
 

@@ -1,7 +1,20 @@
+import { relative, resolve } from "node:path";
+import type { Checkpoint } from "../checkpoint/checkpoint.js";
 import type { CheckpointFolder } from "../checkpoint/folder.js";
 import { ConfigError } from "../common/errors.js";
-import type { Ledger } from "../sources/source.js";
+import type { Ledger, SourceDefinition } from "../sources/source.js";
 import type { Scan } from "./step.js";
+
+/** A folder that was moved together with the checkpoint, as a project's is, keeps the identity that it had. */
+export function identifier({ facts, positions, location }: Checkpoint): (definition: SourceDefinition) => string {
+  const known = positions.sources().map((source) => source.identity);
+  const home = facts.get("home") ?? location;
+  return ({ identity, path }) => {
+    if (path === undefined || known.includes(identity)) return identity;
+    const atHome = identity.slice(0, -path.length) + resolve(home, relative(location, path));
+    return known.includes(atHome) ? atHome : identity;
+  };
+}
 
 /** Refuses sources other than those whose offsets the checkpoint holds. */
 export async function checkSources(folder: CheckpointFolder, scans: readonly Scan[]): Promise<"same" | "new"> {

@@ -37,6 +37,8 @@ export interface SourceDefinition<Offset extends Json = Json> {
   readonly description: string;
   /** What the stored offsets refer to. A checkpoint refuses a source with another identity. Never a secret. */
   readonly identity: string;
+  /** The path that `identity` ends in, if it does. Its checkpoint can then be moved together with it. */
+  readonly path?: string;
   open(context: SourceContext): Promise<Source<Offset>>;
 }
 

@@ -32,6 +32,7 @@ export const fileSource: SourceProvider = async (request): Promise<SourceDefinit
     schema: variants.first.schema,
     description: `${format} files in ${path}`,
     identity: `${format} files in ${path}`,
+    path,
     async open(context) {
       const source = new FileSource({ selection, options, variants, archive, streaming, timeZone, log }, context);
       await source.recover();
