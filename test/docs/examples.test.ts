@@ -73,7 +73,8 @@ test("the pipeline examples have valid keys and known options", async () => {
   const directory = tempDirectory();
   let checked = 0;
   for (const { page, code } of blocks("yaml")) {
-    const given = parse(code.replace(/\$\{[^}]*\}/g, "1"));
+    const parsed = parse(code.replace(/\$\{[^}]*\}/g, "1"));
+    const given = "valueFormat" in parsed || "options" in parsed ? { source: parsed } : parsed;
     // Others are lines of options, or Kubernetes.
     if (Object.keys(given).some((key) => /\.|^apiVersion$/.test(key))) continue;
     const pipeline = {
