@@ -1,3 +1,5 @@
+import { cpSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { median } from "../support/bench.mjs";
 import { dataFiles, duckdb, SCHEMA, standardRows } from "../support/data.mjs";
@@ -40,21 +42,23 @@ async function windowed(bench) {
   return bench.pipeline({ source, sql: WINDOWED }, { loaded, checksum: () => checksum });
 }
 
-/** One process first fills a running aggregation with so many keys, and then takes batches of 1,000 of them. */
+/** One process fills a running aggregation with so many keys, and the next takes batches of 1,000 of them. */
 async function smallBatches(bench, keys) {
   const select = (first, end) => `SELECT 'user_' || i * 7919 % ${keys}, 1 FROM range(${first}, ${end}) AS numbers(i)`;
   const warehouse = await bench.warehouse();
   warehouse.reset();
-  const settings = {
-    keys,
-    batches: bench.quick ? 2 : 40,
-    seed: await dataFiles("csv", keys, { name: "keys", select }),
-    directory: bench.scratch(),
-    options: warehouse.options("bench.totals"),
-  };
-  const { stdout, peakMb, seconds } = await runNode([SMALL_BATCHES, JSON.stringify(settings)]);
-  const ms = median(JSON.parse(stdout));
-  const figures = `${ms.toFixed(1).padStart(10)} ms ${peakMb.toFixed(0).padStart(5)} MB, ${seconds.toFixed(1)} s with filling`;
-  bench.report(`1,000 rows onto ${keys.toLocaleString("en")} keys`, figures);
-  return { ms, peakMb };
+  const settings = { keys, directory: bench.scratch(), options: warehouse.options("bench.totals") };
+  cpSync(await dataFiles("csv", keys, { name: "keys", select }), join(settings.directory, "in"), { recursive: true });
+  const run = (batches) => runNode([SMALL_BATCHES, JSON.stringify({ ...settings, batches })]);
+  const [filled, timed] = [await run(0), await run(bench.quick ? 2 : 40)];
+  const ms = median(JSON.parse(timed.stdout));
+  const memory = ({ peakMb }) => `${peakMb.toFixed(0).padStart(5)} MB`;
+  const name = `${keys.toLocaleString("en")} keys`;
+  const rate = Math.round(keys / filled.seconds).toLocaleString("en");
+  bench.report(
+    `Filling ${name}`,
+    `${rate.padStart(10)} rows/s ${filled.seconds.toFixed(2).padStart(7)} s ${memory(filled)}`,
+  );
+  bench.report(`1,000 rows onto ${name}`, `${ms.toFixed(1).padStart(10)} ms ${memory(timed).padStart(22)}`);
+  return { ms, peakMb: timed.peakMb };
 }

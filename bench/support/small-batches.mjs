@@ -1,14 +1,14 @@
-// Fills a running aggregation from a folder, then prints how many milliseconds each of some small batches took.
+// Brings a running aggregation up to date with a folder, then prints the milliseconds that each of some small batches
+// took, from its file appearing to its rows being committed and its state applied.
 import assert from "node:assert/strict";
-import { cpSync, renameSync, writeFileSync } from "node:fs";
+import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Session } from "../../dist/index.js";
 
 const BATCH_ROWS = 1000;
 
-const { keys, batches, seed, directory, options } = JSON.parse(process.argv[2]);
+const { keys, batches, directory, options } = JSON.parse(process.argv[2]);
 const input = join(directory, "in");
-cpSync(seed, input, { recursive: true });
 
 const session = await Session.open({ "millrace.log.level": "error" });
 session.readStream.format("csv").schema("account STRING, v INT").load(input).createOrReplaceTempView("source");

@@ -1,4 +1,5 @@
 import type { Json } from "../common/json.js";
+import { HISTORY_BATCHES } from "./batches.js";
 import { type Checkpoint, sumOf } from "./checkpoint.js";
 import type { PartState, Trouble } from "./parts.js";
 
@@ -10,6 +11,8 @@ export interface CheckpointSummary {
   readonly sources: readonly { identity: string; stagedOffset: Json; deliveredOffset: Json }[];
   readonly committedRows: number;
   readonly deadLetters: number;
+  /** The `eventTime` and `stateOperators` of the last batch that had any. */
+  readonly state: Json;
   readonly needsResolve: boolean;
   readonly owedParts: readonly OwedPart[];
   /** Newest first. */
@@ -54,6 +57,7 @@ export function summarize(checkpoint: Checkpoint): CheckpointSummary {
     })),
     committedRows: facts.get("committedRows") ?? 0,
     deadLetters: deadLetters.count(),
+    state: batches.recent(HISTORY_BATCHES).find(({ report }) => report.state !== undefined)?.report.state ?? null,
     needsResolve: owed.some((part) => part.trouble !== undefined && part.state !== "condemned"),
     owedParts: owed.map((part) => ({
       batch: part.batch,

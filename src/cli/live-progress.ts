@@ -3,6 +3,7 @@ import { printable } from "../common/text-table.js";
 import { formatBytes, formatCount, formatDuration } from "../common/units.js";
 import type { Progress } from "../engine/progress.js";
 import type { QueryRun } from "../engine/query-run.js";
+import { describeState } from "../state/report.js";
 
 const REDRAW_MS = 500;
 /** Away from a terminal, progress is logged this often, and only when there was some. */
@@ -92,6 +93,8 @@ function progressLine(progress: Progress, then: Sample, now: Sample): string {
     formatCount(now.rows, "row"),
     `${formatCount(perMs("rows") * 1000)} rows/s`,
     progress.totals.deadLetters > 0 && formatCount(progress.totals.deadLetters, "dead letter"),
+    progress.totals.lateRows > 0 && formatCount(progress.totals.lateRows, "late row"),
+    ...describeState(progress.recent.at(-1)).map(([label, value]) => `${label.toLowerCase()} ${value}`),
     `backlog ${backlog.join(", ") || "none"}`,
     leftMs > 0 && Number.isFinite(leftMs) && `${formatDuration(leftMs)} left`,
     problem && `retrying ${problem.error.code}`,

@@ -3,6 +3,7 @@ import { type CheckpointSummary, summarize } from "../checkpoint/summary.js";
 import { formatTable, printable } from "../common/text-table.js";
 import { formatCount } from "../common/units.js";
 import { resolveAdvice } from "../delivery/trouble.js";
+import { describeState, type StateReport } from "../state/report.js";
 import { withCheckpoint } from "./checkpoint-argument.js";
 
 const MAX_OFFSET_LENGTH = 200;
@@ -38,6 +39,7 @@ function describe(summary: CheckpointSummary, path: string): string {
       owedRows === 0 ? "nothing" : `${formatCount(owedRows, "row")} in ${formatCount(owedParts.length, "part")}`,
     ],
     ["Dead letters", formatCount(deadLetters)],
+    ...describeState((summary.state as StateReport | null) ?? undefined),
   ].map(([label = "", value = ""]) => `${label.padEnd(14)}${printable(value)}`);
 
   const history = formatTable(

@@ -30,6 +30,7 @@ export interface Program {
   readonly hasEffects: boolean;
   /** A stream's watermarks and steps with state, each after those that it reads. */
   readonly operators: readonly OperatorStep[];
+  readonly staticTables: readonly StaticTable[];
   /** Changes with the text of the query. */
   readonly fingerprint: string;
   /** A paragraph for each step, from first to last. */
@@ -65,15 +66,16 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
     labels: root.translation.schema.map((field) => field.name),
     scans,
     hasEffects: compiler.hasEffects,
-    operators: operatorsUnder(root),
+    operators: stepsUnder(root).filter((step) => step instanceof OperatorStep),
+    staticTables: stepsUnder(root).filter((step) => step instanceof StaticTable),
     fingerprint: compiler.text.digest("hex"),
     explanation: compiler.explanation,
   };
 }
 
-function operatorsUnder(step: Step): OperatorStep[] {
-  const beneath = [...new Set((step.inputs ?? []).flatMap(operatorsUnder))];
-  return step instanceof OperatorStep ? [...beneath, step] : beneath;
+/** Each after those that it reads. */
+function stepsUnder(step: Step): Step[] {
+  return [...new Set((step.inputs ?? []).flatMap(stepsUnder)), step];
 }
 
 /** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */
@@ -223,6 +225,11 @@ class Compiler {
     const { options, refreshMs } = plan.streaming
       ? { ...plan, refreshMs: undefined }
       : takeRefreshInterval(plan.options);
+    if (feedsBatches && refreshMs !== undefined) {
+      this.settings.environment.log.info(
+        "refreshInterval has no effect here: only a stream's join reads a table again.",
+      );
+    }
     const scan = new Scan(await this.define({ ...plan, options }));
     if (feedsBatches) this.scans.push(scan);
     const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment, refreshMs);

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import type { RawRecord } from "../common/bad-record.js";
 import { ConfigError, describeError, MillraceError, NeedsResolveError, PassingError } from "../common/errors.js";
 import type { Json } from "../common/json.js";
@@ -27,12 +28,13 @@ const TABLE = "foreachBatch";
  * repeated with the same file, so with the same rows and id.
  */
 export function foreachBatchSink(call: (rows: Plan, batchId: number) => Promise<void>): SinkProvider {
-  const deliver = async (details: Json, part?: EncodedPart): Promise<void> => {
+  const deliver = async (details: Json, signal: AbortSignal, part?: EncodedPart): Promise<void> => {
     const staged = details as unknown as Partial<Staged> | null;
     if (staged?.batchId === undefined || staged.schema === undefined) return refuseWarehousePart();
+    signal.throwIfAborted();
     const provider = stagedSource(staged.schema, part);
     const plan: Plan = { kind: "scan", format: "batch", options: {}, streaming: false, baseDirectory: ".", provider };
-    await call(plan, staged.batchId).catch((error: unknown) => {
+    await unlessCutOff(call(plan, staged.batchId), signal).catch((error: unknown) => {
       throw error instanceof PassingError || error instanceof NeedsResolveError ? error : failed(staged.batchId, error);
     });
   };
@@ -41,9 +43,9 @@ export function foreachBatchSink(call: (rows: Plan, batchId: number) => Promise<
     commit: refuseWarehousePart,
     rollback: refuseWarehousePart,
     state: refuseWarehousePart,
-    load: ({ target }, part) => deliver(target.details, part).then(() => ({})),
+    load: ({ target }, part, signal) => deliver(target.details, signal, part).then(() => ({})),
     // As in Spark, the function is called for an empty batch too. That has no part.
-    step: (step) => deliver(step),
+    step: deliver,
   };
   return () => ({
     description: "the function of foreachBatch",
@@ -53,6 +55,13 @@ export function foreachBatchSink(call: (rows: Plan, batchId: number) => Promise<
     bind: async () => ({ encode, misfits: async () => [] }),
     close: async () => {},
   });
+}
+
+/** A function that never ends must not hold up a stop. Its batch stays owed. */
+async function unlessCutOff(call: Promise<void>, signal: AbortSignal): Promise<void> {
+  const ended = new AbortController();
+  const cutOff = once(signal, "abort", { signal: ended.signal }).then(() => signal.throwIfAborted());
+  await Promise.race([call, cutOff]).finally(() => ended.abort());
 }
 
 async function encode({ sql, schema }: Relation, context: EncodeContext): Promise<EncodedBatch> {

@@ -150,7 +150,8 @@ async function bindWriter(run: RunParts, program: Program, state?: QueryState): 
   const encoder = await retrying(run, () => sink.bind(program.root.schema, retry.signal));
   // Dead letters that are still bad are no sign of a wrong schema.
   const deadLetters = run.deadLetters && spec.replay ? { ...run.deadLetters, maxRatio: 1 } : run.deadLetters;
-  const keepsLate = deadLetters !== undefined && spec.deadLetters.lateRows;
+  // A dead letter that has become late must not vanish in its replay.
+  const keepsLate = deadLetters !== undefined && (spec.deadLetters.lateRows || spec.replay !== undefined);
   return new QueryWriter({ program, encoder, connection, deadLetters, retry, state: state && { state, keepsLate } });
 }
 

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { describeError } from "../common/errors.js";
 import { duration, parseOptions, partitionOptions, type RawOptions } from "../common/options.js";
+import type { Connection } from "../sql/database.js";
 import { columnList, type Relation } from "../sql/relation.js";
 import type { Schema } from "../sql/types.js";
 import { createTable, newTableName } from "../sql/values/tables.js";
@@ -40,27 +41,27 @@ export class StaticTable implements Step {
     return this.scan.schema;
   }
 
-  select(pass: Pass): Promise<string> {
-    return pass.once(this, async () => {
-      if (this.table === undefined || performance.now() - this.readAt >= this.refreshMs) await this.refresh(pass);
-      return `SELECT * FROM ${this.table}`;
-    });
+  async select({ connection, signal }: Pass): Promise<string> {
+    if (this.table === undefined) await this.refresh(connection, signal);
+    return `SELECT * FROM ${this.table}`;
   }
 
-  private async refresh(pass: Pass): Promise<void> {
+  /** Reads the table if that is due. Only the first reading can fail. */
+  async refresh(connection: Connection, signal: AbortSignal): Promise<void> {
     const earlier = this.table;
+    if (earlier !== undefined && performance.now() - this.readAt < this.refreshMs) return;
     try {
-      this.table = await this.load(pass);
+      this.table = await this.load(connection, signal);
     } catch (error) {
-      if (earlier === undefined || pass.signal.aborted) throw error;
+      if (earlier === undefined || signal.aborted) throw error;
       const problem = `${this.scan.definition.description} could not be read again, so the join keeps its earlier rows`;
       this.environment.log.warn(`${problem}: ${describeError(error)}`, { code: "REFRESH_FAILED" });
     }
     this.readAt = performance.now();
-    if (earlier !== undefined && earlier !== this.table) await pass.connection.run(`DROP TABLE ${earlier}`);
+    if (earlier !== undefined && earlier !== this.table) await connection.run(`DROP TABLE ${earlier}`);
   }
 
-  private async load({ connection, signal }: Pass): Promise<string> {
+  private async load(connection: Connection, signal: AbortSignal): Promise<string> {
     const { scan } = this;
     // A table needs a column, even where the query only counts rows.
     if (scan.columns.size === 0) scan.columns.add(scan.schema[0]?.name ?? "");

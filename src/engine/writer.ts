@@ -38,6 +38,7 @@ export class QueryWriter implements BatchWriter {
         "count",
       ),
     );
+    for (const table of program.staticTables) await retryPassing(() => table.refresh(connection, batch.signal), retry);
     const context = { ...batch, connection };
     const tracesForState = state?.keepsLate || program.operators.some((step) => step.needsTracing);
     const traced = program.hasEffects || tracesForState || (root.piecewise && !root.keepsOrder);

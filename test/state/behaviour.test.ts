@@ -2,6 +2,7 @@ import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { CheckpointFolder } from "../../src/checkpoint/folder.js";
+import { expr } from "../../src/index.js";
 import { dropFile } from "../support/cli.js";
 import { range } from "../support/rig.js";
 import { asText, cellsOf, EVENTS, events, minute, openStreams } from "./support.js";
@@ -160,4 +161,19 @@ test("the static side of a join is read again after its interval, and kept if th
   }
   expect(seen).toEqual([1, 2, 2]);
   expect(lines).toContainEqual(expect.stringContaining("keeps its earlier rows"));
+});
+
+test("the first row of a key is the first in the input, also after a join", async () => {
+  const { session, read, add, run } = await openStreams();
+  const zones = await session.sql("SELECT CAST(id AS INT) AS v, id % 3 AS zone FROM range(50000)");
+  add(events(...range(0, 300).map((n) => [1, "a", 49_000 - n * 100])));
+  const { rows } = await run(read().join(zones, "v").dropDuplicates("zone").select("v"));
+  expect(rows).toEqual([["48800"], ["48900"], ["49000"]]);
+});
+
+test("a DataFrame groups by a window", async () => {
+  const { read, add, run } = await openStreams();
+  add(events([1, "a", 1], [2, "a", 1], [10, "a", 1]));
+  const counts = read().withWatermark("ts", "0 seconds").groupBy(expr("window(ts, '10 minutes')"), "k").count();
+  expect((await run(counts.select("window.end", "k", "count"))).rows).toEqual([["2024-05-06 10:10:00", "a", "2"]]);
 });

@@ -43,6 +43,8 @@ test("page views per minute", async () => {
     "2025-03-01 09:01:00 other 1",
     "2025-03-01 09:03:00 home 1",
   ]);
+  const { stdout } = await runCli(["status", example.checkpoint]);
+  expect(stdout).toMatch(/Watermark +2025-03-01T09:01:15.000Z\nState +3 rows/);
 });
 
 test("deduplicated orders", async () => {

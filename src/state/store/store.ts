@@ -34,7 +34,7 @@ const LINE = "concat(key, char(9), item, char(9), time, char(9), value)";
 const PAGE_CHARACTERS = 2 * 1024 ** 2;
 /** SQLite works on the main thread, which is given back after about this many entries. */
 const ENTRIES_PER_BREATH = 10_000;
-const CACHE_KB = 32 * 1024;
+const CACHE_KB = 16 * 1024;
 const LEAST_FREED_PAGES = 256;
 
 export interface Size {
