@@ -15,7 +15,7 @@ export type PartState = "staged" | "sent" | "prepared" | "condemned" | "committe
 
 /** Why a part waits for `millrace resolve`. */
 export interface Trouble {
-  readonly kind: "in-doubt" | "refused" | "foreign-commit";
+  readonly kind: "in-doubt" | "refused" | "foreign-commit" | "unlabelled";
   readonly reason: string;
 }
 

@@ -4,7 +4,7 @@ import type { Clock } from "../common/clock.js";
 import { describeError, invariant, MillraceError, PassingError } from "../common/errors.js";
 import type { Logger } from "../common/log.js";
 import { labelOf } from "./label.js";
-import type { Attempt, DeliveryPolicy, Loader, LoadReport } from "./loader.js";
+import { type Attempt, type DeliveryPolicy, type Loader, type LoadReport, UnlabelledError } from "./loader.js";
 import { afterOnePhaseSend, afterPrepare, afterSend, type Verdict, wouldRemember } from "./recovery.js";
 import { describePart, stopFor } from "./trouble.js";
 
@@ -68,11 +68,13 @@ export class Courier {
     } catch (error) {
       return this.afterFailure(part, error);
     }
+    this.hasCommitted = true;
     return this.markCommitted(part);
   }
 
   /** Gives a part up. False if its rows are, or may yet be, stored. */
   async withdraw(part: Part): Promise<boolean> {
+    if (part.trouble?.kind === "unlabelled") return false;
     if (part.state === "staged" || part.state === "committed") return part.state === "staged";
     const isTwoPhase = part.target.protocol === "two-phase";
     if (isTwoPhase) await this.rollBack(part);
@@ -84,6 +86,9 @@ export class Courier {
   /** The state decides, never the error. The error is passed on only with the part known not to be committed. */
   private async afterFailure(part: Part, error: unknown): Promise<Part> {
     if (!(error instanceof MillraceError)) throw error;
+    if (error instanceof UnlabelledError) {
+      throw stopFor(this.settings.checkpoint, part, { kind: "unlabelled", reason: error.problem }, error.remedy);
+    }
     let settled: Part;
     try {
       settled = await this.settle(part);
@@ -134,7 +139,8 @@ export class Courier {
     const decide = isOnePhase ? afterOnePhaseSend : part.state === "prepared" ? afterPrepare : afterSend;
     const verdict = decide(await loader.state(attemptOf(part), signal));
     if (verdict !== "in-doubt") return verdict;
-    if (isOnePhase && (await this.neverArrived(part))) return "send-again";
+    // What raised the doubt, such as a recent label that is forgotten, counts for less as it ages.
+    if (isOnePhase && part.trouble?.kind !== "in-doubt" && (await this.neverArrived(part))) return "send-again";
     const evidence = await loader.investigate?.(attemptOf(part), signal);
     // A one-phase label is used again after an abort, so a record of one says nothing of the last send.
     return evidence === undefined || (isOnePhase && evidence === "aborted") ? "in-doubt" : decide(evidence);
@@ -175,7 +181,6 @@ export class Courier {
   }
 
   private markCommitted(part: Part): Part {
-    this.hasCommitted = true;
     return this.settings.checkpoint.parts.update(part, { state: "committed" });
   }
 

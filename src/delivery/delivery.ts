@@ -8,6 +8,7 @@ import { type RetrySettings, retryPassing } from "../common/retry.js";
 import { Courier, type CourierSettings } from "./courier.js";
 import { RefusedError, RetargetError } from "./loader.js";
 import { type DeadLetterLimits, Refusals } from "./refusals.js";
+import { keepStopped } from "./trouble.js";
 
 export interface DeliverySettings extends CourierSettings {
   readonly retry: RetrySettings;
@@ -34,6 +35,7 @@ export class Delivery {
 
   async deliver(batch: Batch): Promise<Delivered> {
     const { checkpoint, loader, deadLetters, retry } = this.settings;
+    keepStopped(checkpoint, this.owed(batch));
     if (batch.before !== undefined) {
       await this.runStep(batch.before);
       checkpoint.batches.markBeforeStepDone(batch.id);

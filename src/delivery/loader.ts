@@ -77,6 +77,9 @@ export class RetargetError extends MillraceError {
   }
 }
 
+/** The server took the rows under another label than it was given, so the state of ours says nothing about them. */
+export class UnlabelledError extends MillraceError {}
+
 export interface DeliveryPolicy {
   /** Any text: labels keep the characters of it that every warehouse takes. */
   readonly labelPrefix: string;

@@ -1,7 +1,7 @@
 import { devNull } from "node:os";
-import { MillraceError, PassingError } from "../../common/errors.js";
+import { PassingError } from "../../common/errors.js";
 import type { EncodedPart } from "../../common/part.js";
-import { type Attempt, type LoadReport, RetargetError } from "../../delivery/loader.js";
+import { type Attempt, type LoadReport, RetargetError, UnlabelledError } from "../../delivery/loader.js";
 import type { HttpAddress } from "../client/address.js";
 import { apiPath, type HttpRequest } from "../client/http.js";
 import { backquote, type MysqlClient } from "../client/mysql.js";
@@ -108,8 +108,8 @@ export class DorisLoader extends StreamLoader {
       (reply.fields.GroupCommit !== true && [attempt.label, ""].includes(label))
     )
       return reply;
-    throw new MillraceError("LABEL_DISCARDED", {
-      problem: `Doris stored a load into ${attempt.target.table} under a label of its own, not ${attempt.label}. A retry would double its rows.`,
+    throw new UnlabelledError("LABEL_DISCARDED", {
+      problem: `Doris took the load into ${attempt.target.table} under a label of its own, not ${attempt.label}. A retry could double its rows.`,
       remedy: "Turn group commit off for the table, and check that no proxy drops headers.",
     });
   }
