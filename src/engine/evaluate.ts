@@ -2,7 +2,8 @@ import type { BadRecord, Fault } from "../common/bad-record.js";
 import { invariant } from "../common/errors.js";
 import type { Records, SiftedRecords } from "../formats/records.js";
 import type { Connection } from "../sql/database.js";
-import { columnList, RECORD_COLUMN, type Relation } from "../sql/relation.js";
+import { columnList, RECORD_COLUMN, RECORD_FIELD, type Relation } from "../sql/relation.js";
+import { selectNumbered } from "../sql/values/tables.js";
 import { type Misfit, ROW_COLUMN } from "../warehouses/sink.js";
 import type { BatchState } from "./operator-step.js";
 import { inRecordOrder, isDataError, Pass, queryFailed } from "./pass.js";
@@ -109,25 +110,27 @@ class CarefulRun<Result> {
   async throughTable(): Promise<Evaluated<Result>> {
     const { step, connection } = this.work;
     const table = await this.pass.materialize(step);
-    const sql = `SELECT ${columnList(step.schema)}, rowid AS ${ROW_COLUMN} FROM ${table}`;
+    const numbered = `(${selectNumbered(table, [...step.schema, RECORD_FIELD], ROW_COLUMN)})`;
+    const sql = `SELECT ${columnList(step.schema)}, ${ROW_COLUMN} FROM ${numbered}`;
     const misfits = (await this.consumer.misfits?.({ sql, schema: step.schema })) ?? [];
-    if (misfits.length > 0) {
-      const faults = new Map(misfits.map(({ row, ...fault }): [number, Fault] => [row, fault]));
-      const areMisfits = `rowid IN (SELECT unnest([${[...faults.keys()].join(",")}]::BIGINT[]))`;
-      const fields = `struct_pack(${columnList(step.schema)})`;
-      const rows = await connection.values(
-        `SELECT rowid, ${RECORD_COLUMN}, CASE WHEN ${RECORD_COLUMN} IS NULL THEN to_json(${fields})::VARCHAR END
-         FROM ${table} WHERE ${areMisfits} ORDER BY rowid`,
-      );
-      for (const [row, record, json] of rows) {
-        const fault = faults.get(Number(row));
-        invariant(fault !== undefined, "a misfit row has a fault");
-        if (record === null) this.orphans.push({ ...fault, origin: { kind: "query" }, raw: Buffer.from(String(json)) });
-        else this.pass.reject(Number(record), fault);
-      }
-      await connection.run(`DELETE FROM ${table} WHERE ${areMisfits}`);
+    if (misfits.length === 0) return this.take(table);
+
+    const faults = new Map(misfits.map(({ row, ...fault }): [number, Fault] => [row, fault]));
+    const misfitRows = `(SELECT unnest([${[...faults.keys()].join(",")}]::BIGINT[]))`;
+    const fields = `struct_pack(${columnList(step.schema)})`;
+    const rows = await connection.values(
+      `SELECT ${ROW_COLUMN}, ${RECORD_COLUMN}, CASE WHEN ${RECORD_COLUMN} IS NULL THEN to_json(${fields})::VARCHAR END
+       FROM ${numbered} WHERE ${ROW_COLUMN} IN ${misfitRows} ORDER BY ${ROW_COLUMN}`,
+    );
+    for (const [row, record, json] of rows) {
+      const fault = faults.get(Number(row));
+      invariant(fault !== undefined, "a misfit row has a fault");
+      if (record === null) this.orphans.push({ ...fault, origin: { kind: "query" }, raw: Buffer.from(String(json)) });
+      else this.pass.reject(Number(record), fault);
     }
-    return this.take(table);
+    // The rows of a rejected record are left out in any case.
+    if (this.orphans.length === 0) return this.take(table);
+    return this.take(`(SELECT * FROM ${numbered} WHERE ${ROW_COLUMN} NOT IN ${misfitRows})`);
   }
 
   private async take(from: string): Promise<Evaluated<Result>> {

@@ -1,7 +1,7 @@
 import { DuckDBDataChunk, type DuckDBValue } from "@duckdb/node-api";
 import type { Connection } from "../database.js";
 import { quoteName } from "../quote.js";
-import { duckdbType, type Schema } from "../types.js";
+import { duckdbType, type Field, type Schema } from "../types.js";
 
 /** The most that a DuckDB chunk holds. */
 const CHUNK_ROWS = 2048;
@@ -38,13 +38,27 @@ export async function appendRows(
 }
 
 /**
+ * A SELECT of all of a table's columns, and of each row's place in it as `numberColumn`. The columns are renamed on
+ * the way, as one of the user's that is called `rowid` would hide DuckDB's own.
+ */
+export function selectNumbered(table: string, columns: readonly Pick<Field, "name">[], numberColumn: string): string {
+  const items = columns.map(({ name }, place) => `stored.c${place} AS ${quoteName(name)}`);
+  const aliases = columns.map((_, place) => `c${place}`).join(", ");
+  return `SELECT ${items.join(", ")}, stored.rowid AS ${numberColumn} FROM ${table} AS stored(${aliases})`;
+}
+
+/**
  * Reads a whole table in order, a page at a time. Each page is a finished query, so that the connection is free
  * between pages, and because DuckDB's own streaming ends as if complete when it fails.
  */
 export async function* readPages(connection: Connection, table: string): AsyncIterable<DuckDBValue[][]> {
   const pageRows = 8 * CHUNK_ROWS;
-  const [extent] = await connection.rows<{ last: bigint | null }>(`SELECT max(rowid) AS last FROM ${table}`);
+  const names = (await connection.values(`DESCRIBE ${table}`)).map((_, place) => ({ name: `c${place}` }));
+  const rows = `(${selectNumbered(table, names, "place")})`;
+  const [extent] = await connection.rows<{ last: bigint | null }>(`SELECT max(place) AS last FROM ${rows}`);
   for (let start = 0; start <= (extent?.last ?? -1n); start += pageRows) {
-    yield await connection.values(`SELECT * FROM ${table} WHERE rowid >= ${start} AND rowid < ${start + pageRows}`);
+    yield await connection.values(
+      `SELECT * EXCLUDE (place) FROM ${rows} WHERE place >= ${start} AND place < ${start + pageRows}`,
+    );
   }
 }
