@@ -7,6 +7,7 @@ interface Flags {
   readonly flavor: "starrocks" | "doris";
   readonly httpPort: number;
   readonly queryPort: number;
+  readonly flightPort: number;
   readonly init?: string;
   readonly data?: string;
 }
@@ -19,6 +20,7 @@ export function sandboxCommand(): Command {
     .addOption(new Option("--flavor <name>", "which of them").choices(["starrocks", "doris"]).default("starrocks"))
     .option("--http-port <port>", "the frontend's HTTP port; 0 takes a free one", parsePort, 8030)
     .option("--query-port <port>", "the MySQL protocol's port", parsePort, 9030)
+    .option("--flight-port <port>", "Arrow Flight SQL's port", parsePort, 0)
     .option("--init <file>", "SQL to run at the start")
     .option("--data <directory>", "keep tables and labels here between runs")
     .addHelpText(
@@ -43,7 +45,8 @@ async function serve({ init: file, data, ...rest }: Flags): Promise<void> {
   const sandbox = await Sandbox.start({ ...rest, init, dataDirectory: data });
   console.log(`The ${rest.flavor} sandbox is ready. The user is root, with an empty password.
   HTTP   ${sandbox.httpAddress}
-  MySQL  ${sandbox.queryAddress}   (mysql -h 127.0.0.1 -P ${sandbox.queryAddress.split(":")[1]} -u root)`);
+  MySQL  ${sandbox.queryAddress}   (mysql -h 127.0.0.1 -P ${sandbox.queryAddress.split(":")[1]} -u root)
+  Flight ${sandbox.flightAddress}`);
   if (!stop.aborted) await once(stop, "abort");
   await sandbox.close();
 }

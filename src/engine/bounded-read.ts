@@ -102,6 +102,7 @@ export class BoundedRead {
     const source = await this.retrying(() =>
       scan.definition.open({
         columns: scan.columns,
+        needs: scan.needs,
         bounded: true,
         preview: this.settings.preview ?? false,
         directory,

@@ -40,6 +40,8 @@ export interface Program {
 export interface CompileSettings {
   readonly environment: Environment;
   readonly connection: Connection;
+  /** The caller takes no more rows of the result than this. */
+  readonly rowLimit?: number;
   /** A stream that is compiled without one can be described, but not run. */
   readonly outputMode?: OutputMode;
   /** The identity by which the checkpoint knows a source. */
@@ -69,7 +71,7 @@ export async function compile(plan: Plan, settings: CompileSettings): Promise<Pr
     operators: stepsUnder(root).filter((step) => step instanceof OperatorStep),
     staticTables: stepsUnder(root).filter((step) => step instanceof StaticTable),
     fingerprint: compiler.text.digest("hex"),
-    explanation: compiler.explanation,
+    explanation: compiler.explanation.map((each) => (typeof each === "string" ? each : each())),
   };
 }
 
@@ -120,11 +122,13 @@ interface Input extends TableFacts {
   /** Where to note the columns that a query reads. */
   readonly columns: Set<string>;
   readonly description: string;
+  readonly scan?: Scan;
 }
 
 class Compiler {
   readonly scans: Scan[] = [];
-  readonly explanation: string[] = [];
+  /** What a source is asked for is known only when every step has been bound. */
+  readonly explanation: (string | (() => string))[] = [];
   hasEffects = false;
   readonly text = createHash("sha256");
   private hasWatermark = false;
@@ -153,7 +157,7 @@ class Compiler {
     const planned = plan.streaming ? await this.planState(query, whole, isResult) : undefined;
     const translation = planned?.translation ?? whole;
     const schema = translation.schema.map((field) => (hidden?.has(field.name) ? { ...field, hidden: true } : field));
-    return { step: this.bind({ ...translation, schema }, planned !== undefined), carried: planned?.carried };
+    return { step: this.bind({ ...translation, schema }, planned !== undefined, isResult), carried: planned?.carried };
   }
 
   /** Undefined for a stream that plainly needs no state, which then starts without loading the planner. */
@@ -174,7 +178,7 @@ class Compiler {
   }
 
   /** What the planner has cut runs on each record alone, or else on the rows of an operator that says otherwise. */
-  private bind(translation: Translation, isCut: boolean): SqlStep {
+  private bind(translation: Translation, isCut: boolean, isResult = false): SqlStep {
     const steps = new Map<string, Step>();
     for (const name of translation.tables.keys()) {
       const operator = this.planner?.operators.get(name);
@@ -188,11 +192,14 @@ class Compiler {
       );
       this.explanation.push(`${name}: ${operator.description}`);
     }
-    for (const [name, { step, columns, description }] of this.inputs) {
+    for (const [name, { step, columns, description, scan }] of this.inputs) {
       const use = translation.tables.get(name);
       if (use === undefined) continue;
       steps.set(name, step);
-      this.explanation.push(`${name}: ${description}\n  columns: ${[...use.columns].join(", ")}`);
+      const lines = [`${name}: ${description}`, `columns: ${[...use.columns].join(", ")}`];
+      this.explanation.push(() => [...lines, ...(scan?.definition.explain?.(scan) ?? [])].join("\n  "));
+      const rowLimit = isResult ? this.settings.rowLimit : undefined;
+      scan?.needs.push(...use.needs.map((need) => (need.limit === Infinity ? { ...need, limit: rowLimit } : need)));
       for (const column of use.columns) columns.add(column);
     }
     this.explanation.push(`DuckDB runs: ${translation.sql}`);
@@ -235,7 +242,7 @@ class Compiler {
     const step = feedsBatches ? scan : new StaticTable(scan, this.settings.environment, refreshMs);
     const { description, identity } = scan.definition;
     // A static table may move, as no offset or state depends on where it is.
-    return { step, columns: scan.columns, description, identity: feedsBatches ? identity : "static" };
+    return { step, scan, columns: scan.columns, description, identity: feedsBatches ? identity : "static" };
   }
 
   private async userCode(plan: FunctionPlan, feedsBatches: boolean): Promise<Omit<Input, "table">> {

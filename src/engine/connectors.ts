@@ -7,6 +7,7 @@ import type { SinkProvider } from "../warehouses/sink.js";
 type Registry<Provider> = Readonly<Record<string, () => Promise<Provider>>>;
 
 const files = async (): Promise<SourceProvider> => (await import("../sources/files/index.js")).fileSource;
+const tables = async (): Promise<SourceProvider> => (await import("../warehouses/read/index.js")).warehouseSource;
 
 const SOURCES: Registry<SourceProvider> = {
   csv: files,
@@ -15,6 +16,8 @@ const SOURCES: Registry<SourceProvider> = {
   parquet: files,
   http: async () => (await import("../sources/http/index.js")).httpSource,
   kafka: async () => (await import("../sources/kafka/index.js")).kafkaSource,
+  starrocks: tables,
+  doris: tables,
 };
 
 const SINKS: Registry<SinkProvider> = {

@@ -28,13 +28,14 @@ export async function* readPieces<Result>(
   environment: Environment,
   signal: AbortSignal,
   take: (rows: Relation, connection: Connection) => Promise<Result>,
+  rowLimit?: number,
 ): AsyncIterable<Piece<Result>> {
   const connection = await environment.database.connect();
   const interrupt = (): void => connection.native.interrupt();
   signal.addEventListener("abort", interrupt);
   let read: BoundedRead | undefined;
   try {
-    const program = await compile(plan, { environment, connection });
+    const program = await compile(plan, { environment, connection, rowLimit });
     const run = async (slices: readonly ScanSlice[]): Promise<Piece<Result>> => {
       const work = { step: program.root, slices, traced: program.hasEffects, connection, signal };
       const { result } = await evaluate(work, { take: (rows) => take(rows, connection), judge: refuseAnyBad });
@@ -71,7 +72,7 @@ export async function* readJsonLines(plan: Plan, environment: Environment, signa
     yield page.map(([line]) => `${line}\n`).join("");
 }
 
-async function* readPaged(
+export async function* readPaged(
   plan: Plan,
   environment: Environment,
   signal: AbortSignal,
@@ -119,7 +120,7 @@ export async function readText(
   let [labels, rows]: [readonly string[], TextRow[]] = [[], []];
   const take = (relation: Relation, connection: Connection): Promise<TextRow[]> =>
     textRows(connection, relation, limit - rows.length, environment.dialect.timeZone);
-  for await (const { result, program } of readPieces(plan, environment, signal, take)) {
+  for await (const { result, program } of readPieces(plan, environment, signal, take, limit)) {
     [labels, rows] = [program.labels, rows.concat(result)];
     if (rows.length >= limit) break;
   }

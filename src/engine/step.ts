@@ -1,5 +1,5 @@
 import type { SourceDefinition } from "../sources/source.js";
-import type { Translation } from "../sql/dialect/query.js";
+import type { RowNeed, Translation } from "../sql/dialect/query.js";
 import { columnList, RECORD_COLUMN, RECORD_FIELD } from "../sql/relation.js";
 import type { Schema } from "../sql/types.js";
 import type { Pass } from "./pass.js";
@@ -27,6 +27,8 @@ export class Scan implements Step {
   readonly keepsOrder = true;
   /** The columns that the query reads. Complete once the query is compiled. */
   readonly columns = new Set<string>();
+  /** Likewise, the rows. */
+  readonly needs: RowNeed[] = [];
 
   constructor(readonly definition: SourceDefinition) {}
 

@@ -11,6 +11,12 @@ export const STEPS = [
   "schema",
   "sql",
   "frontend",
+  "query-plan",
+  "open-scanner",
+  "get-next",
+  "close-scanner",
+  "flight-info",
+  "do-get",
 ] as const;
 
 /** `frontend` is any HTTP request as it reaches a frontend, before a redirect. */
@@ -33,6 +39,8 @@ export interface FaultOptions {
   readonly match?: string | RegExp;
   /** Strikes only at this frontend, counted from 0. */
   readonly frontend?: number;
+  /** For the steps of a scan and `do-get`: strikes only at this backend, counted from 0. */
+  readonly backend?: number;
   /** For `fail`: the reason, which is wrapped as the server would wrap it. */
   readonly message?: string;
   /** For `fail` over HTTP: the whole reply. A body that is not text is sent as JSON. */
@@ -54,6 +62,7 @@ export interface Occasion {
   /** The label or the statement. */
   readonly subject: string;
   readonly frontend: number | undefined;
+  readonly backend?: number;
 }
 
 export class ArmedFault implements Fault {
@@ -77,9 +86,10 @@ export class ArmedFault implements Fault {
   }
 
   /** Counts the occasion if it matches, and tells whether the fault is due. */
-  claims({ steps, subject, frontend }: Occasion): boolean {
+  claims({ steps, subject, frontend, backend }: Occasion): boolean {
     const { step, match = "", skip = 0, times = 1 } = this.options;
     if (!steps.includes(step) || (this.options.frontend ?? frontend) !== frontend) return false;
+    if ((this.options.backend ?? backend) !== backend) return false;
     if (typeof match === "string" ? !subject.includes(match) : subject.search(match) < 0) return false;
     this.seen++;
     return this.seen > skip && this.seen - skip <= times;

@@ -6,22 +6,27 @@ import { HOST } from "./warehouse.js";
 /** Servers on loopback that go down together, and come back on the same ports. */
 export class Listeners {
   private readonly ports = new Map<Server, number>();
-  private readonly sockets = new Set<Socket>();
+  private readonly sockets = new Map<Socket, Server>();
 
   /** Resolves to the port, which is a free one if `port` is 0. */
   async add(server: Server, port = 0): Promise<number> {
     server.on("connection", (socket) => {
-      this.sockets.add(socket.on("close", () => this.sockets.delete(socket)));
+      this.sockets.set(
+        socket.on("close", () => this.sockets.delete(socket)),
+        server,
+      );
     });
     this.ports.set(server, await listen(server, port));
     return this.ports.get(server) ?? port;
   }
 
-  async down(): Promise<void> {
-    const closed = [...this.ports.keys()]
-      .filter((server) => server.listening)
-      .map((server) => once(server.close(), "close"));
-    for (const socket of this.sockets) socket.destroy();
+  /** Closes the given ports, or all, and their connections. */
+  async down(ports?: readonly (number | undefined)[]): Promise<void> {
+    const isMeant = (port: number | undefined): boolean => ports?.includes(port) ?? true;
+    const closed = [...this.ports]
+      .filter(([server, port]) => server.listening && isMeant(port))
+      .map(([server]) => new Promise((resolve) => server.close(resolve)));
+    for (const [socket, server] of this.sockets) if (isMeant(this.ports.get(server))) socket.destroy();
     await Promise.all(closed);
   }
 

@@ -6,6 +6,9 @@ import { httpServer } from "./http/server.js";
 import { starRocksRoutes } from "./http/starrocks.js";
 import { Listeners } from "./listeners.js";
 import { mysqlServer } from "./mysql/server.js";
+import { flightServer } from "./read/flight.js";
+import { QUERY_PLAN_ROUTE } from "./read/query-plan.js";
+import { scannerServer } from "./read/thrift.js";
 import { Refusal } from "./refusal.js";
 import { type Flavor, Settings } from "./settings.js";
 import { plainValue, type Result } from "./sql/results.js";
@@ -20,6 +23,7 @@ export interface SandboxOptions {
   /** Of the first frontend. By default a free port, as for every other. */
   readonly httpPort?: number;
   readonly queryPort?: number;
+  readonly flightPort?: number;
   /** Statements to run at the start; with `dataDirectory`, only at the first start. */
   readonly init?: string;
   /** Keeps tables, users and labels between runs. */
@@ -30,7 +34,7 @@ export interface SandboxOptions {
   readonly version?: string;
   /** Doris with storage and compute separated. */
   readonly cloud?: boolean;
-  /** PEM text. HTTP then needs TLS, and the MySQL protocol offers it. */
+  /** PEM text. HTTP, Thrift and Flight SQL then need TLS, and the MySQL protocol offers it. */
   readonly tls?: { readonly key: string | Buffer; readonly cert: string | Buffer };
 }
 
@@ -43,7 +47,8 @@ export interface SeenTransaction {
   readonly rows: number;
 }
 
-const OPTION_NAMES = "flavor httpPort queryPort init dataDirectory frontends backends version cloud tls".split(" ");
+const OPTION_NAMES =
+  "flavor httpPort queryPort flightPort init dataDirectory frontends backends version cloud tls".split(" ");
 
 /** A stand-in for StarRocks or Doris on loopback, for trying pipelines and for tests. */
 export class Sandbox {
@@ -80,6 +85,16 @@ export class Sandbox {
   /** `host:port` of the MySQL protocol. */
   get queryAddress(): string {
     return `${HOST}:${this.#warehouse.ports.query}`;
+  }
+
+  /** `host:port` of Arrow Flight SQL. */
+  get flightAddress(): string {
+    return `${HOST}:${this.#warehouse.ports.flight}`;
+  }
+
+  /** How many Thrift scanners have been opened and not closed. */
+  get openScanners(): number {
+    return this.#warehouse.reads.scanners.size;
   }
 
   get frontendAddresses(): string[] {
@@ -173,7 +188,16 @@ export class Sandbox {
     await this.#warehouse.exclusively(() => this.#warehouse.transactions.forgetOpen());
   }
 
+  /** Ends the scans on one backend, counted from 0, and closes its ports for reading until `comeBack`. */
+  stopBackend(index: number): Promise<void> {
+    const { ports, reads } = this.#warehouse;
+    reads.stoppedBackends.add(index);
+    for (const [id, { backend }] of reads.scanners) if (backend === index) reads.scanners.delete(id);
+    return this.#listeners.down([ports.scanners[index], ports.flightBackends[index]]);
+  }
+
   comeBack(): Promise<void> {
+    this.#warehouse.reads.stoppedBackends.clear();
     return this.#listeners.up();
   }
 
@@ -182,10 +206,10 @@ export class Sandbox {
     return this.#closing;
   }
 
-  async #listen({ httpPort, queryPort, frontends = 1, backends = 1, tls }: SandboxOptions): Promise<void> {
+  async #listen({ httpPort, queryPort, flightPort, frontends = 1, backends = 1, tls }: SandboxOptions): Promise<void> {
     const warehouse = this.#warehouse;
     const { ports, settings } = warehouse;
-    const routes = settings.doris ? DORIS_ROUTES : starRocksRoutes(warehouse);
+    const routes = [...(settings.doris ? DORIS_ROUTES : starRocksRoutes(warehouse)), QUERY_PLAN_ROUTE];
     warehouse.secure = tls !== undefined;
     // The fixed ports first, so that no free one takes their place.
     ports.query = await this.#listeners.add(mysqlServer(warehouse, tls), queryPort);
@@ -193,7 +217,10 @@ export class Sandbox {
       const server = httpServer(warehouse, { role: "frontend", index }, routes, tls);
       ports.frontends.push(await this.#listeners.add(server, index === 0 ? httpPort : 0));
     }
+    ports.flight = await this.#listeners.add(flightServer(warehouse, { role: "frontend", index: 0 }, tls), flightPort);
     for (let index = 0; index < Math.max(1, backends); index++) {
+      ports.scanners.push(await this.#listeners.add(scannerServer(warehouse, index, tls)));
+      ports.flightBackends.push(await this.#listeners.add(flightServer(warehouse, { role: "backend", index }, tls)));
       ports.backends.push(await this.#listeners.add(httpServer(warehouse, { role: "backend", index }, routes, tls)));
     }
   }

@@ -1,5 +1,6 @@
 import { ConfigError } from "../common/errors.js";
 import { Faults, type Step } from "./faults.js";
+import { Reads } from "./read/state.js";
 import { Refusal } from "./refusal.js";
 import type { Settings } from "./settings.js";
 import { Catalog, type CatalogState } from "./storage/catalog.js";
@@ -11,7 +12,7 @@ export interface SeenRequest {
   /** Set where the request was served, not where it was redirected. */
   step: Step | undefined;
   readonly node: "frontend" | "backend";
-  /** The HTTP method, or `SQL`. */
+  /** The HTTP method, or `SQL`, `THRIFT` or `GRPC`. */
   readonly method: string;
   /** The path, or the start of the statement. */
   readonly path: string;
@@ -32,7 +33,15 @@ export class Warehouse {
   /** The reasons for filtered rows, by the file name in an `ErrorURL`. */
   readonly errorLogs = new Map<string, string>();
   /** The first frontend is the leader. */
-  readonly ports = { frontends: [] as number[], backends: [] as number[], query: 0 };
+  readonly ports = {
+    frontends: [] as number[],
+    backends: [] as number[],
+    query: 0,
+    flight: 0,
+    scanners: [] as number[],
+    flightBackends: [] as number[],
+  };
+  readonly reads = new Reads();
   /** The address that frontends give for every backend, in place of the true one. */
   advertised: string | undefined;
   secure = false;

@@ -4,6 +4,7 @@ import type { Logger } from "../common/log.js";
 import type { RawOptions } from "../common/options.js";
 import type { Records } from "../formats/records.js";
 import type { Connection } from "../sql/database.js";
+import type { RowNeed } from "../sql/dialect/query.js";
 import type { Schema } from "../sql/types.js";
 
 /** What the user asked to read. */
@@ -39,12 +40,16 @@ export interface SourceDefinition<Offset extends Json = Json> {
   readonly identity: string;
   /** The path that `identity` ends in, if it does. Its checkpoint can then be moved together with it. */
   readonly path?: string;
+  /** What it would ask its server for, as lines for `explain`. */
+  explain?(request: Pick<SourceContext, "columns" | "needs">): string[];
   open(context: SourceContext): Promise<Source<Offset>>;
 }
 
 export interface SourceContext {
   /** The columns that the query reads. The source's SELECTs may leave the others out. */
   readonly columns: ReadonlySet<string>;
+  /** The rows that the query reads; see `TableUse.needs`. Without it, all. */
+  readonly needs?: readonly RowNeed[];
   /** Read what is there at the start, then report idle: a batch read, or the triggers `availableNow` and `once`. */
   readonly bounded: boolean;
   /** Only looking, as `millrace check` does: move no file, commit to no group, listen on no port. */

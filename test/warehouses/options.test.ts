@@ -81,8 +81,7 @@ const WALK = {
     "properties.read_json_by_line": [true, IDLE],
     ...Object.fromEntries(
       `write.task.use.repartition write.mode write.txn.interval.ms write.txn.retries write.net.buffer.size
-      write.http-utf8-charset doris.write.schemaless ignore-type https.key-store-type request.query.timeout.s
-      request.tablet.size read.field batch.size exec.mem.limit read.mode thrift.max.message.size filter.query`
+      write.http-utf8-charset doris.write.schemaless ignore-type https.key-store-type`
         .split(/\s+/)
         .map((name) => [name, [1, IDLE]]),
     ),

@@ -170,7 +170,9 @@ function frontends(call: Call): object {
   demand(call.user(), "ADMIN");
   const { ports } = call.warehouse;
   return {
-    columnNames: ["Name", "Host", "HttpPort", "QueryPort", "IsMaster", "Alive"],
-    rows: ports.frontends.map((port, index) => [`fe_${index}`, HOST, port, ports.query, index === 0, true].map(String)),
+    columnNames: ["Name", "Host", "HttpPort", "QueryPort", "ArrowFlightSqlPort", "IsMaster", "Alive"],
+    rows: ports.frontends.map((port, index) =>
+      [`fe_${index}`, HOST, port, ports.query, ports.flight, index === 0, true].map(String),
+    ),
   };
 }

@@ -74,9 +74,9 @@ export class Session {
     return {
       flavor: settings.flavor,
       constant: (name) => constants.get(name),
-      table: (path) =>
+      table: (path, tablets) =>
         systemTable(this, path.at(-2) ?? this.database ?? "", path.at(-1) ?? "") ??
-        tableRows(this.table(path, "SELECT")),
+        tableRows(this.table(path, "SELECT"), tablets),
       isSketch: (name) =>
         catalog.state.tables.some((table) => {
           const column = words.has(table.name) ? findColumn(table, name) : undefined;

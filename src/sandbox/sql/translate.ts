@@ -9,7 +9,7 @@ import { Cursor, is, isName, sourceOf, split, type Token } from "./tokens.js";
 export interface Scope {
   readonly flavor: Flavor;
   /** The subquery behind a table's name. Without it, queries are refused. */
-  readonly table?: (path: readonly string[]) => string;
+  readonly table?: (path: readonly string[], tablets?: readonly number[]) => string;
   /** The value of `@@name` or of a function such as `database()`. */
   readonly constant?: (name: string) => string | number | null | undefined;
   /** Whether a column of this name is a BITMAP or an HLL. */
@@ -98,8 +98,10 @@ class Translator {
     const path = cursor.path();
     const name = identifier(path.at(-1) ?? "");
     if (path.length === 1 && this.aliases.includes(path.join())) return name;
+    const tablets =
+      cursor.sees("TABLET (") && cursor.accept("TABLET") ? cursor.list(() => cursor.integer()) : undefined;
     const hasAlias = isName(cursor.peek()) && !AFTER_TABLE.some((phrase) => cursor.sees(phrase));
-    return `${scope.table(path)} ${hasAlias ? "" : `AS ${name}`}`;
+    return `${scope.table(path, tablets)} ${hasAlias ? "" : `AS ${name}`}`;
   }
 
   private term(): string {

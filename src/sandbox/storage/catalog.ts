@@ -56,6 +56,9 @@ export interface CatalogState {
   users: User[];
 }
 
+const DEFAULT_TABLETS = 4;
+const MAX_TABLETS = 32;
+
 export const SEQUENCE_COLUMN = "__DORIS_SEQUENCE_COL__";
 
 export class Catalog {
@@ -108,8 +111,24 @@ export function namedColumns(columns: readonly Column[]): string {
 }
 
 /** The rows that a reader sees, as a subquery. A row deleted under a sequence column stays, marked as gone. */
-export function tableRows(table: Table): string {
-  return `(SELECT ${namedColumns(visibleColumns(table))} FROM ${storedTable(table)} WHERE NOT "#gone")`;
+export function tableRows(table: Table, tablets?: readonly number[]): string {
+  const where = `NOT "#gone"${tablets ? ` AND ${tabletTest(table, tablets)}` : ""}`;
+  return `(SELECT ${namedColumns(visibleColumns(table))} FROM ${storedTable(table)} WHERE ${where})`;
+}
+
+/** As many as the table has BUCKETS, within reason. */
+export function tabletsOf(table: Table): number[] {
+  const buckets = Number(/\bBUCKETS\s+(\d+)/i.exec(table.layout.join(" "))?.[1]) || DEFAULT_TABLETS;
+  return Array.from({ length: Math.min(buckets, MAX_TABLETS) }, (_, index) => table.id * 100 + index);
+}
+
+/** Rows are spread by their first column. */
+function tabletTest(table: Table, tablets: readonly number[]): string {
+  const all = tabletsOf(table);
+  const unknown = tablets.find((tablet) => !all.includes(tablet));
+  if (unknown !== undefined) throw new Refusal(`Invalid tablet id: '${unknown}'`);
+  const [first] = table.columns.map(storedColumn);
+  return `hash(${first}) % ${all.length} IN (${tablets.map((tablet) => all.indexOf(tablet)).join(", ")})`;
 }
 
 /** The column by which Doris orders the rows of one key. */

@@ -1,6 +1,11 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import { type DuckDBConnection, DuckDBInstance, type DuckDBResultReader } from "@duckdb/node-api";
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBMaterializedResult,
+  type DuckDBResultReader,
+} from "@duckdb/node-api";
 import { describeError, MillraceError } from "../../common/errors.js";
 import { Refusal } from "../refusal.js";
 import { FUNCTION_DEFINITIONS } from "./functions.js";
@@ -37,6 +42,11 @@ export class Engine {
   /** Resolves to the number of rows changed. */
   async run(sql: string): Promise<number> {
     return (await this.connection.run(sql).catch(refuse)).rowsChanged;
+  }
+
+  /** The rows stay in DuckDB, and later statements do not change them. */
+  result(sql: string): Promise<DuckDBMaterializedResult> {
+    return this.connection.run(sql).catch(refuse);
   }
 
   read(sql: string): Promise<DuckDBResultReader> {

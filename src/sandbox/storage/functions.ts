@@ -8,6 +8,9 @@ const MACROS: Readonly<Record<string, string>> = {
   array_to_bitmap: "(x) AS sandbox_bitmap_from_array(x)",
   bitmap_from_string: "(x) AS sandbox_bitmap_from_array(TRY_CAST('[' || x || ']' AS UBIGINT[]))",
   bitmap_to_string: "(b) AS array_to_string(b, ',')",
+  // A flag, the count and the members. A real server's bytes differ: it has several forms.
+  bitmap_to_base64: `(b) AS to_base64(from_hex(CASE WHEN len(b) = 0 THEN '00' ELSE '05' || lpad(hex(len(b)), 2, '0') ||
+    array_to_string(list_transform(b, lambda m: array_to_string(list_reverse(regexp_extract_all(lpad(hex(m), 16, '0'), '..')), '')), '') END))`,
   bitmap_to_array: "(b) AS b::HUGEINT[]",
   bitmap_count: "(b) AS coalesce(len(b), 0)",
   bitmap_contains: "(b, x) AS list_contains(b, x)",

@@ -155,7 +155,11 @@ function convertInterval(value: Expr, to: DataType): Expr | undefined {
   return retyped(keepsFraction ? exact : `${amountOf(value)} // ${stepOf(from)}`, to);
 }
 
-function convertNested(value: Expr, to: DataType, castPart: (part: Expr, type: DataType) => Expr): Expr | undefined {
+export function convertNested(
+  value: Expr,
+  to: DataType,
+  castPart: (part: Expr, type: DataType) => Expr,
+): Expr | undefined {
   const from = value.type;
   if (from.kind === "array" && to.kind === "array") {
     const item = variable(from.element);

@@ -1,4 +1,5 @@
 import type { DataType, Schema } from "../types.js";
+import type { Comparison } from "./expression.js";
 
 /** A query in Spark SQL, with what its names stand for. A view and each step of a DataFrame is one too. */
 export interface Query {
@@ -78,6 +79,35 @@ export interface TableUse {
   readonly columns: ReadonlySet<string>;
   /** Running the query on each piece of this table in turn gives the same rows as running it on the whole. */
   readonly piecewise: boolean;
+  /** One for each place that scans the table. A row that none of them needs may be left out. */
+  readonly needs: readonly RowNeed[];
+}
+
+export interface RowNeed {
+  /** Only rows of which this is true can reach the result. */
+  readonly condition: Condition;
+  /** Any this many such rows will do. Infinite where each of them is one row of the result. */
+  readonly limit?: number;
+}
+
+/** A condition on one table's columns, in SQL's three-valued logic. */
+export type Condition =
+  | { readonly kind: "and" | "or"; readonly operands: readonly Condition[] }
+  | { readonly kind: "not"; readonly of: Condition }
+  | ({ readonly column: string } & (
+      | { readonly kind: "isNull" }
+      | { readonly kind: "compare"; readonly operator: Comparison; readonly value: Constant }
+      | { readonly kind: "in"; readonly values: readonly Constant[] }
+      /** Case-sensitive, with a backslash as the escape character. */
+      | { readonly kind: "like"; readonly pattern: string }
+    ))
+  /** Anything else. */
+  | { readonly kind: "opaque" };
+
+/** Never NULL. The text of a timestamp is in UTC. */
+export interface Constant {
+  readonly type: DataType;
+  readonly text: string;
 }
 
 export interface Translation {

@@ -4,6 +4,7 @@ import { type Analysed, analyse } from "./analyse.js";
 import { emitResult } from "./emit/emit.js";
 import { nullOf } from "./expression.js";
 import { isPiecewise, keepsOrder, scansOf } from "./plan.js";
+import { rowNeeds } from "./pushdown.js";
 import type { DialectSettings, Query, TableUse, Translation } from "./query.js";
 import { errorAt } from "./tokens.js";
 
@@ -18,10 +19,15 @@ export async function translate(query: Query, settings: DialectSettings, connect
 /** For a plan that has been analysed, and perhaps rewritten. */
 export function translatePlan({ plan, output }: Analysed): Translation {
   const tables = new Map<string, TableUse>();
+  const needs = rowNeeds(plan);
   const sql = emitResult(plan, output, false, ({ table: { name } }, columns) => {
     const known = tables.get(name);
     const piecewise = known?.piecewise ?? isPiecewise(plan, name);
-    tables.set(name, { columns: new Set([...(known?.columns ?? []), ...columns]), piecewise });
+    tables.set(name, {
+      columns: new Set([...(known?.columns ?? []), ...columns]),
+      piecewise,
+      needs: needs.get(name) ?? [],
+    });
   });
   return {
     sql,

@@ -1,6 +1,7 @@
 import { parseOptions, partitionOptions, reportNoEffect } from "../../common/options.js";
 import { checkTimeZone } from "../../sql/time-zone.js";
 import { unprefixed } from "../client/options.js";
+import { withoutReadOptions } from "../read/options.js";
 import type { SinkProvider, SinkRequest } from "../sink.js";
 import { formatTableName } from "../table/table.js";
 import type { Body, Enclosure } from "../write/body.js";
@@ -43,9 +44,8 @@ export const DDL: DdlRules = {
 
 export const dorisSink: SinkProvider = (request) => {
   const { log } = request;
-  const [given, plain] = partitionOptions(canonicalOptions(request.options), (name) =>
-    name.startsWith(PROPERTIES_PREFIX),
-  );
+  const raw = withoutReadOptions(canonicalOptions(request.options), "doris.", DorisSinkOptions);
+  const [given, plain] = partitionOptions(raw, (name) => name.startsWith(PROPERTIES_PREFIX));
   const options = parseOptions(DorisSinkOptions, plain, "the Doris sink");
   reportNoEffect(DorisSinkOptions, plain, log.info);
   const properties = new LoadProperties(given, PROPERTIES_PREFIX, log);

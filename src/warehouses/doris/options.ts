@@ -13,28 +13,6 @@ export const CLUSTER_OPTIONS = [
   "doris.sink.enable-2pc",
 ];
 
-/** A view or a catalog has one set of options for both directions. */
-const READ_OPTIONS = [
-  "request.query.timeout.s",
-  "request.tablet.size",
-  "read.field",
-  "read.fields",
-  "read.mode",
-  "read.arrow-flight-sql.port",
-  "read.arrow-flight-sql.prefix",
-  "read.bitmap-to-string",
-  "read.bitmap-to-base64",
-  "read.array.native-type",
-  "batch.size",
-  "exec.mem.limit",
-  "thrift.max.message.size",
-  "filter.query",
-  "filter.query.in.max.count",
-  "deserialize.arrow.async",
-  "deserialize.queue.size",
-  "value.reader.class",
-];
-
 /** Beside these, each `doris.sink.properties.*` option is a header of the load. */
 export const DorisSinkOptions = z.object({
   ...DorisConnectionOptions.shape,
@@ -83,8 +61,4 @@ export const DorisSinkOptions = z.object({
   "doris.write.schemaless": noEffect("a query may always fill only some of the columns."),
   "doris.ignore-type": noEffect("BITMAP and HLL columns can be written without it."),
   ...prefixed("doris.sink.", WRITE_OPTIONS),
-  ...prefixed(
-    "doris.",
-    Object.fromEntries(READ_OPTIONS.map((name) => [name, noEffect("it concerns reading.")])) as Record<never, never>,
-  ),
 });

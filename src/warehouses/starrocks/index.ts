@@ -7,6 +7,7 @@ import { checkTimeZone } from "../../sql/time-zone.js";
 import type { Schema } from "../../sql/types.js";
 import { StatementError } from "../client/mysql.js";
 import { unprefixed } from "../client/options.js";
+import { withoutReadOptions } from "../read/options.js";
 import type { SinkProvider, SinkRequest } from "../sink.js";
 import type { Body } from "../write/body.js";
 import { LoadProperties, separatorHeader } from "../write/properties.js";
@@ -16,6 +17,7 @@ import { enclosed } from "../write/value-text.js";
 import type { DdlRules } from "../write/vendor.js";
 import { warehouseSink } from "../write/warehouse-sink.js";
 import { StarRocksLoader } from "./loader.js";
+import { withoutAliases } from "./option-names.js";
 import { CLUSTER_OPTIONS, PROPERTIES_PREFIX, StarRocksSinkOptions } from "./options.js";
 import { StarRocks } from "./warehouse.js";
 
@@ -47,7 +49,8 @@ export const DDL: DdlRules = {
 
 export const starrocksSink: SinkProvider = (request) => {
   const { log } = request;
-  const [given, plain] = partitionOptions(request.options, (name) => name.startsWith(PROPERTIES_PREFIX));
+  const raw = withoutReadOptions(withoutAliases(request.options), "starrocks.", StarRocksSinkOptions);
+  const [given, plain] = partitionOptions(raw, (name) => name.startsWith(PROPERTIES_PREFIX));
   const options = parseOptions(StarRocksSinkOptions, plain, "the StarRocks sink");
   reportNoEffect(StarRocksSinkOptions, plain, log.info);
   const properties = new LoadProperties(given, PROPERTIES_PREFIX, log);

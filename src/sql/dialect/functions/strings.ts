@@ -106,7 +106,11 @@ function affix(name: string, native: string): ScalarFunction {
       isBinary(text) && isBinary(part)
         ? `regexp_replace(hex(${value.sql}), '..', '.\\0', 'g')`
         : call.coerce(value, STRING).sql;
-    return typed(`${native}(${spell(text)}, ${spell(part)})`, BOOLEAN);
+    const test = typed(`${native}(${spell(text)}, ${spell(part)})`, BOOLEAN);
+    if (text.type.kind !== "string" || part.type.kind !== "string" || typeof part.value !== "string") return test;
+    const plain = part.value.replace(/[\\%_]/g, "\\$&");
+    const pattern = `${name === "startswith" ? "" : "%"}${plain}${name === "endswith" ? "" : "%"}`;
+    return { ...test, shape: { kind: "like", of: text, pattern } };
   });
 }
 
