@@ -18,7 +18,8 @@ export function exitCodeOf(error: unknown): ExitCode {
 
 /** Only a bug of ours has a stack trace. */
 export function explain(error: unknown): string {
-  if (error instanceof MillraceError) return `${error.problem} (${error.code})\n${error.remedy}`;
+  if (error instanceof MillraceError)
+    return `${error.problem.replace(/$/m, ` (${error.code})`)}\n${error.remedy}`.trimEnd();
   const isSystemError = error instanceof Error && "syscall" in error && errorCode(error) !== undefined;
   return error instanceof Error && !isSystemError ? (error.stack ?? error.message) : describeError(error);
 }
