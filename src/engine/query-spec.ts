@@ -61,14 +61,15 @@ export function targetOf(sink: Sink, signal: AbortSignal): NonNullable<CompileSe
   return {
     schema: () => sink.schema(signal),
     extraColumns: sink.extraColumns ?? [],
-    // In a partial update, a key that is read as NULL would erase the stored value.
-    sourceOptions: (plan): RawOptions => (sink.partialUpdate && readsJson(plan) ? { requireAllKeys: true } : {}),
+    // In a partial update, an absent column that is read as NULL would erase the stored value.
+    sourceOptions: (plan): RawOptions =>
+      sink.partialUpdate && readsNamedColumns(plan) ? { requireAllKeys: true } : {},
   };
 }
 
-function readsJson({ format, options }: ScanPlan): boolean {
+function readsNamedColumns({ format, options }: ScanPlan): boolean {
   const valueFormat = Object.entries(options).find(([name]) => name.toLowerCase() === "valueformat")?.[1];
-  return /^(json|http|avro|debezium)$/i.test(String(valueFormat ?? format));
+  return /^(json|csv|parquet|http|avro|debezium)$/i.test(String(valueFormat ?? format));
 }
 
 export function parseOutputMode(given: string): OutputMode {

@@ -40,6 +40,10 @@ const maxRecordBytes = converted("a size up to 64m", (value) => {
   .prefault("16m")
   .describe("The size of the largest record.");
 
+const requireAllKeys = flag()
+  .prefault(false)
+  .describe("A record that lacks a column is bad, instead of giving NULL. A partial update turns it on.");
+
 const ValueOptions = z.object({
   mode: oneOf("PERMISSIVE", "DROPMALFORMED", "FAILFAST")
     .optional()
@@ -67,6 +71,7 @@ export const CsvOptions = z.object({
     .optional()
     .describe("Whether the first row names the columns. Left out, it does if it repeats the schema's names."),
   enforceSchema: flag().optional().describe("If true, columns bind by position whatever the header says."),
+  requireAllKeys,
   quote: character().prefault('"').describe("Encloses a value that holds separators or line breaks."),
   escape: character()
     .optional()
@@ -93,9 +98,7 @@ export type CsvOptions = z.output<typeof CsvOptions>;
 
 export const JsonOptions = z.object({
   multiLine: flag().optional().describe("If false, a line break ends the record. Left out, records may span lines."),
-  requireAllKeys: flag()
-    .prefault(false)
-    .describe("A record that lacks the key of a column is bad, instead of giving NULL. For partial updates."),
+  requireAllKeys,
   allowComments: flag().prefault(false).describe("Accepts /* */ and // comments."),
   allowSingleQuotes: flag().prefault(true).describe("Accepts text in single quotes."),
   allowUnquotedFieldNames: flag().prefault(false).describe("Accepts keys without quotes."),
@@ -118,6 +121,7 @@ export type TextOptions = z.output<typeof TextOptions>;
 export const ParquetOptions = z.object({
   mergeSchema: flag().prefault(false).describe("With no schema given, takes the columns of all sampled files."),
   inferSchema: flag().optional().describe("With no schema given, takes the files' columns, not the target table's."),
+  requireAllKeys,
 });
 export type ParquetOptions = z.output<typeof ParquetOptions>;
 

@@ -8,6 +8,7 @@ import type { CsvOptions } from "../options.js";
 import { fromJson } from "../spool/extras.js";
 import { PlainPattern } from "../spool/plain-pattern.js";
 import type { Scanner, SpoolFacts, SpoolForm, SpoolSql, Step } from "../spool/syntax.js";
+import { Misfit } from "../values/codec.js";
 import { NEEDS_LOCALE, POINT_OR_THOUSAND } from "../values/numerals.js";
 import type { Reading } from "../values/reading.js";
 import type { Binding } from "./binding.js";
@@ -15,6 +16,8 @@ import { type CsvColumn, csvColumn, takesFractions } from "./columns.js";
 import { type CsvLayout, dialectOf } from "./layout.js";
 import { matchingDialect, type Nulls, OWN_DIALECT, type PlainField, plainRecord, type SpoolDialect } from "./plain.js";
 import { type Cell, isBlank, type Split, Splitter, STRAY } from "./splitter.js";
+
+const ABSENT = new Misfit("is absent: the header lacks its column, and every column is required");
 
 /** A layout with what follows from it. */
 export interface CsvFile {
@@ -104,9 +107,10 @@ export class CsvForm implements SpoolForm {
     const width = own ? this.width : this.fullWidth;
     const { pattern, reading } = this;
     const sources = this.slots.map((slot) => file.binding.columns.indexOf(slot.index));
+    const lacksColumn = this.options.requireAllKeys && sources.includes(-1);
     return {
       get plain() {
-        return own ? pattern.expression : undefined;
+        return own && !lacksColumn ? pattern.expression : undefined;
       },
       get plainSpansLines() {
         return reading.habits.has("line-breaks");
@@ -182,6 +186,9 @@ export class CsvForm implements SpoolForm {
     const row = new Array<ByteText>(width).fill("");
     for (const [slot, { field, column, place }] of this.slots.entries()) {
       const cell = cells[sources[slot] ?? -1];
+      if (this.options.requireAllKeys && sources[slot] === -1) {
+        this.reading.refuse(field.name, ABSENT);
+      }
       if (file.doubtsPoints && takesFractions(field) && POINT_OR_THOUSAND.test(cell ?? "")) {
         this.reading.refuse(field.name, NEEDS_LOCALE);
       }

@@ -100,7 +100,7 @@ function noteBinding(
       notes.unknownField(labels[field] ?? name, labels[field] === name ? () => STRING : undefined);
   }
   for (const [column, { name }] of schema.entries()) {
-    if (!binding.columns.includes(column))
+    if (!binding.columns.includes(column) && !options.requireAllKeys)
       notes.say("warn", `A header lacks the column ${name}, which is read as NULL.`);
   }
 }

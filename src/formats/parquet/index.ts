@@ -15,7 +15,8 @@ export async function parquetFormat(
   const { connection, timeZone, extraFields = [] } = request;
   const options = formatOptions("parquet", ParquetOptions, request);
   const { schema: fields, notes } = await settleSchema(request, options.inferSchema, () => infer(request, options));
-  const jsonOptions = { locale: "en-US", maxRecordBytes: "64m" };
+  const { requireAllKeys } = options;
+  const jsonOptions = { locale: "en-US", maxRecordBytes: "64m", requireAllKeys };
   const json = await openJson({ ...request, schema: fields, options: jsonOptions, samples: undefined });
   const described = new Map<string, ParquetFile>();
   return {
@@ -35,10 +36,12 @@ export async function parquetFormat(
         }
         const file = described.get(piece.path) ?? (await describeFile(connection, piece.path));
         invariant(file, `${piece.path} is still a whole Parquet file`);
-        ranges.push({ ...piece, file, binding: bind(file, fields, request.caseSensitive, notes) });
+        const binding = bind(file, fields, request.caseSensitive, notes);
+        if (!requireAllKeys) noteLacking(binding, fields, notes);
+        ranges.push({ ...piece, file, binding });
       }
       described.clear();
-      return new ParquetRecords(ranges, { fields, extraFields, timeZone, notes, json }, batch);
+      return new ParquetRecords(ranges, { fields, extraFields, timeZone, notes, json, requireAllKeys }, batch);
     },
     async reread(records, batch) {
       const builder = json.builder(batch);
@@ -70,7 +73,11 @@ function bind(file: ParquetFile, fields: Schema, caseSensitive: boolean, notes: 
     else binding.set(name, field);
     unbound.delete(fold(name));
   }
-  for (const { name } of unbound.values())
-    notes.say("warn", `A Parquet file lacks the column ${name}, which is read as NULL.`);
   return binding;
+}
+
+function noteLacking(binding: ReadonlyMap<string, Field>, fields: Schema, notes: Notes): void {
+  const bound = new Set(binding.values());
+  for (const { name } of fields.filter((field) => !bound.has(field)))
+    notes.say("warn", `A Parquet file lacks the column ${name}, which is read as NULL.`);
 }

@@ -26,6 +26,7 @@ export interface ParquetDecoding {
   readonly notes: Notes;
   /** Judges the values that a cast could change. */
   readonly json: ByteFormat;
+  readonly requireAllKeys: boolean;
 }
 
 const MAX_SCANS = 32;
@@ -63,16 +64,15 @@ export class ParquetRecords implements Records {
   }
 
   private scan(ranges: readonly [Range, ...Range[]]): string | undefined {
-    const { fields, extraFields, timeZone, notes } = this.decoding;
+    const { fields, extraFields, timeZone, notes, requireAllKeys } = this.decoding;
     const [{ file, binding }] = ranges;
     const isRead = (field: Field): boolean => this.request.columns.has(field.name);
     const sources = new Map(Array.from(binding, ([name, field]) => [field, name]));
     const values = fields.filter(isRead).map((field) => {
       const name = sources.get(field) ?? "";
       const stored = file.columns.get(name);
-      return stored
-        ? exactly(stored, `t.${quoteName(name)}`, field.type, timeZone)
-        : `CAST(NULL AS ${duckdbType(field.type)})`;
+      if (stored) return exactly(stored, `t.${quoteName(name)}`, field.type, timeZone);
+      return requireAllKeys ? undefined : `CAST(NULL AS ${duckdbType(field.type)})`;
     });
     if (values.includes(undefined)) return undefined;
     const extras = new Extras(extraFields.filter(isRead), notes);
