@@ -1,5 +1,7 @@
 import { resolve } from "node:path";
 import { ConfigError } from "../common/errors.js";
+import { partitionOptions } from "../common/options.js";
+import { FILE_SINK_FORMATS } from "../engine/connectors.js";
 import { parseDeadLetterOptions } from "../engine/dead-letter-options.js";
 import type { Plan } from "../engine/plan.js";
 import { createSink, type QuerySpec, type SinkSpec } from "../engine/query-spec.js";
@@ -8,14 +10,16 @@ import { BatchScope } from "./batch-scope.js";
 import type { SessionContext } from "./context.js";
 import { OptionBag } from "./option-bag.js";
 
-export type SaveMode = "append" | "overwrite";
+export type SaveMode = "append" | "overwrite" | "error" | "errorifexists" | "ignore";
+
+const SAVE_MODES: readonly SaveMode[] = ["append", "overwrite", "error", "errorifexists", "ignore"];
 
 /** Describes a batch write: `df.write`. */
 export class DataFrameWriter extends OptionBag {
   readonly #context: SessionContext;
   readonly #plan: Plan;
   #format: string | undefined;
-  #mode: SaveMode = "append";
+  #mode: SaveMode | undefined;
 
   /** @internal */
   constructor(context: SessionContext, plan: Plan) {
@@ -29,11 +33,11 @@ export class DataFrameWriter extends OptionBag {
     return this;
   }
 
-  /** `append`, the default, or `overwrite`, which replaces the table atomically. */
+  /** A table takes `append`, its default, or `overwrite`. Files take all, and their default is `errorifexists`. */
   mode(mode: SaveMode): this {
-    const known = (["append", "overwrite"] as const).find((each) => each === String(mode).toLowerCase());
+    const known = SAVE_MODES.find((each) => each === String(mode).toLowerCase());
     if (known === undefined) {
-      const remedy = 'Use "append" or "overwrite".';
+      const remedy = 'Use "append" or "overwrite", or for files "errorifexists" or "ignore".';
       throw new ConfigError("BAD_OPTION", { problem: `There is no save mode "${mode}".`, remedy });
     }
     this.#mode = known;
@@ -52,13 +56,37 @@ export class DataFrameWriter extends OptionBag {
     const sink = { format: requireFormat(this.#format), options: this.allExcept(), baseDirectory: process.cwd() };
     await writeBatch(this.#context, this.#plan, sink, this.#mode);
   }
+
+  csv(path: string): Promise<void> {
+    return this.format("csv").save(path);
+  }
+
+  json(path: string): Promise<void> {
+    return this.format("json").save(path);
+  }
+
+  parquet(path: string): Promise<void> {
+    return this.format("parquet").save(path);
+  }
 }
 
 /**
  * Resolves to the number of rows written.
  * @internal
  */
-export async function writeBatch(context: SessionContext, plan: Plan, sink: SinkSpec, mode: SaveMode): Promise<number> {
+export async function writeBatch(
+  context: SessionContext,
+  plan: Plan,
+  sink: SinkSpec,
+  mode?: SaveMode,
+): Promise<number> {
+  if (FILE_SINK_FORMATS.includes(sink.format.toLowerCase())) return writeToFiles(context, plan, sink, mode);
+  if (mode !== undefined && mode !== "append" && mode !== "overwrite") {
+    throw new ConfigError("BAD_OPTION", {
+      problem: `A table has no save mode "${mode}".`,
+      remedy: 'Use "append" or "overwrite".',
+    });
+  }
   const outputMode = mode === "overwrite" ? "complete" : "append";
   const spec: QuerySpec = { plan, sink, outputMode, trigger: AVAILABLE_NOW, deadLetters: parseDeadLetterOptions({}) };
   const describe = async (): Promise<string> => {
@@ -68,6 +96,26 @@ export async function writeBatch(context: SessionContext, plan: Plan, sink: Sink
   };
   const write = (checkpointLocation?: string): Promise<number> => runWrite(context, { ...spec, checkpointLocation });
   return BatchScope.current?.write(describe, write) ?? write();
+}
+
+async function writeToFiles(
+  context: SessionContext,
+  plan: Plan,
+  sink: SinkSpec,
+  mode: SaveMode = "error",
+): Promise<number> {
+  const [paths, options] = partitionOptions(sink.options, (name) => name === "path");
+  const [path] = Object.values(paths).map(String);
+  if (!path)
+    throw new ConfigError("MISSING_OPTION", { problem: "The write has no path.", remedy: "Name the folder to write." });
+  const { writeFiles } = await import("../engine/file-sink/index.js");
+  const target = {
+    format: sink.format.toLowerCase(),
+    path: resolve(path),
+    options,
+    mode: mode === "error" ? "errorifexists" : mode,
+  } as const;
+  return context.act((environment) => writeFiles(plan, target, environment, context.signal));
 }
 
 async function runWrite(context: SessionContext, spec: QuerySpec): Promise<number> {

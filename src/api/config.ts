@@ -1,15 +1,25 @@
 import type { Logger } from "../common/log.js";
 import { type OptionValue, parseOptions, type RawOptions, reportNoEffect } from "../common/options.js";
+import {
+  type CatalogDefinition,
+  catalogsIn,
+  isCatalogKey,
+  refuseStrayCatalogOptions,
+  shownCatalogSettings,
+} from "./catalog-settings.js";
 import { parseSettings, SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
 
 /** A session's settings, which SET and RESET change. */
 export class Config {
   settings: SessionSettings;
+  catalogs: readonly CatalogDefinition[];
   private given: RawOptions;
 
   constructor(private readonly initial: RawOptions) {
     this.given = initial;
     this.settings = parseSettings(initial);
+    this.catalogs = catalogsIn(initial);
+    refuseStrayCatalogOptions(initial);
   }
 
   set(key: string, value: OptionValue, log: Logger): void {
@@ -25,17 +35,21 @@ export class Config {
 
   /** One setting, or all that have a value, as pairs of key and text. */
   shown(key?: string): [string, string][] {
-    const all = { ...this.settings, "spark.sql.session.timeZone": timeZoneOf(this.settings) };
+    const all = {
+      ...this.settings,
+      "spark.sql.session.timeZone": timeZoneOf(this.settings),
+      ...shownCatalogSettings(this.given),
+    };
     if (key === undefined) return Object.entries(all).map(([name, value]) => [name, String(value)]);
     const [found] = Object.entries(only(all, key));
     if (found !== undefined) return [[found[0], String(found[1])]];
     // Refuses a name that is no setting.
-    parseOptions(SessionOptions, { [key]: "false" }, "the session");
+    if (!isCatalogKey(key)) parseOptions(SessionOptions, { [key]: "false" }, "the session");
     return [[key, "<undefined>"]];
   }
 
   private replace(given: RawOptions): void {
-    this.settings = parseSettings(given);
+    [this.settings, this.catalogs] = [parseSettings(given), catalogsIn(given)];
     this.given = given;
   }
 }

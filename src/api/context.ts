@@ -12,6 +12,7 @@ import type { UserFunction } from "../sql/dialect/query.js";
 import { checkTimeZone } from "../sql/time-zone.js";
 import type { DataType } from "../sql/types.js";
 import { registerFunction, type ScalarFunction } from "../sql/user-functions.js";
+import { Catalogs, type Namespace } from "./catalogs.js";
 import { Config } from "./config.js";
 import { SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
 import { Views } from "./views.js";
@@ -19,6 +20,7 @@ import { Views } from "./views.js";
 /** A session's inside, shared by its DataFrames, readers and writers. */
 export class SessionContext {
   readonly views = new Views();
+  readonly catalogs: Catalogs;
   /** By lower-case name. */
   readonly functions = new Map<string, UserFunction>();
   readonly runs = new Set<QueryRun>();
@@ -31,7 +33,9 @@ export class SessionContext {
     private readonly database: Database,
     readonly config: Config,
     readonly log: Logger,
-  ) {}
+  ) {
+    this.catalogs = new Catalogs(config);
+  }
 
   static async open(options: RawOptions, logger?: Logger): Promise<SessionContext> {
     const config = new Config(options);
@@ -58,10 +62,10 @@ export class SessionContext {
   }
 
   /** `within`: see `ViewText.bind`. */
-  async resolveTable(name: readonly string[], within: readonly string[] = []): Promise<Plan> {
+  async resolveTable(name: readonly string[], within: readonly string[] = [], from?: Namespace): Promise<Plan> {
     const dotted = name.join(".");
-    const view = await this.views.find(dotted, within);
-    if (view !== undefined) return view;
+    const found = (await this.views.find(dotted, within)) ?? this.catalogs.table(name, from);
+    if (found !== undefined) return found;
     throw new ConfigError("UNKNOWN_TABLE", {
       problem: `There is no table or view "${dotted}".`,
       remedy: this.views.names.length === 0 ? "Create a view of that name first." : suggest(dotted, this.views.names),

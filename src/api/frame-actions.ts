@@ -54,6 +54,13 @@ export class FrameActions<R> {
     for await (const page of this.#pages("toLocalIterator()")) yield* page;
   }
 
+  /** The rows as Arrow, in bounded memory. Each item is a complete IPC stream of one record batch. */
+  async *toArrowBatches(): AsyncGenerator<Uint8Array, void, undefined> {
+    const [plan, { context }] = [this.batchPlan("toArrowBatches()"), this];
+    const { readArrowBatches } = await import("../engine/arrow-batches.js");
+    yield* context.iterate((environment) => readArrowBatches(plan, environment, context.signal));
+  }
+
   async count(): Promise<number> {
     const plan = this.batchPlan("count()");
     return this.context.act((environment) => countRows(plan, environment, this.context.signal));

@@ -1,7 +1,17 @@
 import { z } from "zod";
 import { ConfigError } from "../common/errors.js";
-import { byteSize, flag, noEffect, oneOf, parseOptions, type RawOptions, text } from "../common/options.js";
+import {
+  byteSize,
+  flag,
+  noEffect,
+  oneOf,
+  parseOptions,
+  partitionOptions,
+  type RawOptions,
+  text,
+} from "../common/options.js";
 import { checkTimeZone } from "../sql/time-zone.js";
+import { isCatalogKey } from "./catalog-settings.js";
 
 export const SessionOptions = z.strictObject({
   "spark.sql.session.timeZone": text()
@@ -12,6 +22,7 @@ export const SessionOptions = z.strictObject({
   "spark.sql.streaming.checkpointLocation": text()
     .prefault("checkpoints")
     .describe("The folder under which a named query without a checkpointLocation keeps its own."),
+  "spark.sql.defaultCatalog": text().optional().describe("The catalog that is in use until USE names another."),
   "spark.sql.shuffle.partitions": noEffect("there is no shuffle, and threads follow the machine's cores."),
   "spark.master": noEffect("queries run in this process."),
   "spark.app.name": noEffect("only queries have names."),
@@ -24,7 +35,7 @@ export const SessionOptions = z.strictObject({
 export type SessionSettings = z.output<typeof SessionOptions>;
 
 export function parseSettings(raw: RawOptions): SessionSettings {
-  const settings = parseOptions(SessionOptions, raw, "the session");
+  const settings = parseOptions(SessionOptions, partitionOptions(raw, isCatalogKey)[1], "the session");
   const zone = settings["spark.sql.session.timeZone"];
   if (zone !== undefined) checkTimeZone(zone, "spark.sql.session.timeZone");
   return settings;

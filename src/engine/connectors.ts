@@ -28,6 +28,8 @@ const SINKS: Registry<SinkProvider> = {
 
 export const SOURCE_FORMATS = Object.keys(SOURCES);
 export const SINK_FORMATS = Object.keys(SINKS);
+/** Only a batch can be written in these. */
+export const FILE_SINK_FORMATS = ["csv", "json", "parquet"];
 
 export function sourceProvider(format: string): Promise<SourceProvider> {
   return lookUp(SOURCES, format, "source");

@@ -1,5 +1,6 @@
 import { SessionOptions } from "../../src/api/settings.js";
 import { DeadLetterOptions } from "../../src/engine/dead-letter-options.js";
+import { CsvSinkOptions, JsonSinkOptions, ParquetSinkOptions } from "../../src/engine/file-sink/formats.js";
 import { StaticTableOptions } from "../../src/engine/static-table.js";
 import { TriggerOptions } from "../../src/engine/trigger.js";
 import { FORMAT_OPTIONS } from "../../src/formats/options.js";
@@ -9,6 +10,7 @@ import { PollOptions, PushOptions } from "../../src/sources/http/options.js";
 import { KafkaOptions } from "../../src/sources/kafka/options.js";
 import { ConsoleOptions } from "../../src/warehouses/console/index.js";
 import { DorisSinkOptions } from "../../src/warehouses/doris/options.js";
+import { DorisSourceOptions, StarRocksSourceOptions } from "../../src/warehouses/read/vendors.js";
 import { StarRocksSinkOptions } from "../../src/warehouses/starrocks/options.js";
 
 /** Every declared option, by where a pipeline file takes it and by the heading under which the docs list it. */
@@ -22,6 +24,8 @@ export const OPTION_GROUPS = {
     "HTTP, accepting": [PushOptions],
     "HTTP, polling": [PollOptions],
     "Static side of a join": [StaticTableOptions],
+    "StarRocks source": [StarRocksSourceOptions],
+    "Doris source": [DorisSourceOptions],
     CSV: [FORMAT_OPTIONS.csv],
     JSON: [FORMAT_OPTIONS.json],
     Text: [FORMAT_OPTIONS.text],
@@ -34,5 +38,10 @@ export const OPTION_GROUPS = {
     "StarRocks sink": [StarRocksSinkOptions],
     "Doris sink": [DorisSinkOptions],
     Console: [ConsoleOptions],
+  },
+  "write.options": {
+    "Saving CSV": [CsvSinkOptions],
+    "Saving JSON": [JsonSinkOptions],
+    "Saving Parquet": [ParquetSinkOptions],
   },
 };

@@ -20,10 +20,11 @@ export async function create(context: SessionContext, statement: Creation, query
   if (statement.kind === "createMapping") return context.views.set(name, await mappingPlan(statement));
 
   const edit = statement.columns && ({ kind: "toDF", names: statement.columns } as const);
-  // As in Spark, a view keeps the zone in which it was made.
+  // As in Spark, a view keeps the zone, the catalog and the database in which it was made.
+  const from = context.catalogs.current;
   const { timeZone } = context.environment().dialect;
   const bind = async (within: readonly string[]): Promise<Plan> =>
-    (await bindQuery(context, { ...query, start: statement.start, edit, timeZone }, within)).plan;
+    (await bindQuery(context, { ...query, start: statement.start, edit, timeZone }, within, from)).plan;
   await bind([name.toLowerCase()]);
   context.views.set(name, { kind: "text", bind });
 }

@@ -14,7 +14,7 @@ import { rowsPlan } from "../rows-plan.js";
 import { create, drop } from "./definitions.js";
 import { insert } from "./insert.js";
 import { bindQuery, type QueryText } from "./query.js";
-import { show, use } from "./show.js";
+import { show } from "./show.js";
 
 export interface Outcome {
   /** The rows of a query, not yet read. */
@@ -87,7 +87,7 @@ async function run(context: SessionContext, statement: Statement, whole: QueryTe
       context.config.reset(statement.key);
       return {};
     case "use":
-      await use(context, statement.name);
+      await context.catalogs.use(statement.name, context.signal);
       return {};
     case "drop":
       drop(context, statement);

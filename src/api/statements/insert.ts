@@ -4,7 +4,7 @@ import { silentLogger } from "../../common/log.js";
 import { suggest } from "../../common/nearest.js";
 import { retryPassing } from "../../common/retry.js";
 import { formatCount } from "../../common/units.js";
-import { SINK_FORMATS } from "../../engine/connectors.js";
+import { FILE_SINK_FORMATS, SINK_FORMATS } from "../../engine/connectors.js";
 import type { Plan, ScanPlan } from "../../engine/plan.js";
 import { createSink, type SinkSpec } from "../../engine/query-spec.js";
 import { BATCH_RETRIES, logRetry } from "../../engine/retries.js";
@@ -18,8 +18,15 @@ import { bindQuery, type QueryText } from "./query.js";
 export async function insert(context: SessionContext, statement: Insert, query: QueryText): Promise<number> {
   const table = statement.name.join(".");
   const target = await context.resolveTable(statement.name);
-  if (target.kind !== "scan" || target.provider !== undefined || !SINK_FORMATS.includes(target.format.toLowerCase())) {
-    throw refusal(`${table} is a view that cannot be written to.`, "Insert into one that is made USING a warehouse.");
+  if (
+    target.kind !== "scan" ||
+    target.provider !== undefined ||
+    ![...SINK_FORMATS, ...FILE_SINK_FORMATS].includes(target.format.toLowerCase())
+  ) {
+    throw refusal(
+      `${table} is a view that cannot be written to.`,
+      "Insert into one that is made USING a warehouse, csv, json or parquet.",
+    );
   }
   const { plan, program } = await bindQuery(context, query);
   if (plan.streaming) throw refusal("INSERT needs a batch, and this query reads a stream.", "Use writeStream.");
@@ -51,7 +58,7 @@ function sinkOf({ format, options, path, baseDirectory }: ScanPlan): SinkSpec {
 /** The columns that a mapping takes, in order. Undefined where its sink cannot say. */
 export function writableSchema(context: SessionContext, target: ScanPlan): Promise<Schema | undefined> {
   return context.act(async (environment) => {
-    if (target.schema !== undefined) return target.schema;
+    if (target.schema !== undefined || FILE_SINK_FORMATS.includes(target.format.toLowerCase())) return target.schema;
     const spec = { sink: sinkOf(target), outputMode: "append", plan: target } as const;
     // The write itself says what there is to say about the options.
     const sink = await createSink(spec, { ...environment, log: silentLogger }, true);

@@ -10,11 +10,12 @@ export async function bindQuery(
   context: SessionContext,
   query: QueryText,
   within: readonly string[] = [],
+  from = context.catalogs.current,
 ): Promise<{ plan: Plan; program: Program }> {
   const tables = new Map<string, Plan>();
   const resolve = async (name: readonly string[]): Promise<Plan> => {
     const key = JSON.stringify(name);
-    const table = tables.get(key) ?? (await context.resolveTable(name, within));
+    const table = tables.get(key) ?? (await context.resolveTable(name, within, from));
     tables.set(key, table);
     return table;
   };

@@ -1,14 +1,12 @@
-import { ConfigError } from "../../common/errors.js";
 import { CORE_FUNCTIONS } from "../../sql/dialect/core-functions.js";
 import { FAMILIES } from "../../sql/dialect/functions/index.js";
 import type { Show } from "../../sql/statements/parse.js";
 import type { SessionContext } from "../context.js";
 
-const [CATALOG, DATABASE] = ["spark_catalog", "default"];
-
 /** The result of SHOW, as its schema and its rows. */
 export async function show(context: SessionContext, { what, within, pattern }: Show): Promise<[string, unknown[][]]> {
-  if (within !== undefined) await use(context, within);
+  const { catalogs, signal } = context;
+  const place = within === undefined ? catalogs.current : await catalogs.locate(within, signal);
   const matching = (names: readonly string[]): string[] => names.filter((name) => matches(name, pattern)).sort();
   const column = (name: string, names: readonly string[]): [string, unknown[][]] => [
     `${name} STRING`,
@@ -16,22 +14,18 @@ export async function show(context: SessionContext, { what, within, pattern }: S
   ];
   switch (what) {
     case "catalogs":
-      return column("catalog", [CATALOG]);
+      return column("catalog", catalogs.names);
     case "databases":
-      return column("namespace", [DATABASE]);
+      return column("namespace", await catalogs.databases(place.catalog, signal));
     case "functions":
       return column("function", functionNames(context));
     default: {
       const ddl = `namespace STRING, ${what === "views" ? "viewName" : "tableName"} STRING, isTemporary BOOLEAN`;
-      return [ddl, matching(context.views.names).map((name) => ["", name, true])];
+      const tables = matching(what === "tables" ? await catalogs.tables(place, signal) : []);
+      const views = matching(context.views.names).map((name) => ["", name, true]);
+      return [ddl, [...tables.map((name) => [place.database, name, false]), ...views]];
     }
   }
-}
-
-export async function use(_context: SessionContext, name: readonly string[]): Promise<void> {
-  if ([CATALOG, DATABASE, `${CATALOG}.${DATABASE}`].includes(name.join(".").toLowerCase())) return;
-  const remedy = "SHOW CATALOGS and SHOW DATABASES list them.";
-  throw new ConfigError("UNKNOWN_DATABASE", { problem: `There is no catalog or database ${name.join(".")}.`, remedy });
 }
 
 export function functionNames(context: SessionContext): string[] {
