@@ -94,7 +94,7 @@ describe.each(FLAVORS)("%s", (flavor) => {
   describe("with an operation column", () => {
     const CHANGES = "id INT, note STRING, day DATE, __op STRING";
 
-    test("sends the last row of each key, and needs only the key of a delete", async () => {
+    test("sends StarRocks the last row of each key and Doris all, and needs only the key of a delete", async () => {
       const table = await server.table("id INT NOT NULL, note VARCHAR(4) NOT NULL, day DATE NOT NULL", "PRIMARY");
       const { write, misfits } = open(table);
       await write(
@@ -104,7 +104,7 @@ describe.each(FLAVORS)("%s", (flavor) => {
       const changes = `(4, 'd', '2026-01-02', 'c'), (4, NULL, NULL, 'd'), (5, NULL, NULL, 'DELETE'), (5, 'new', '2026-01-02', 'c'),
         (1, 'too long', NULL, '1')`;
       expect(await misfits(CHANGES, changes)).toEqual([]);
-      expect(await write(CHANGES, changes)).toMatchObject([{ rows: 3 }]);
+      expect(await write(CHANGES, changes)).toMatchObject([{ rows: flavor === "doris" ? 5 : 3 }]);
       expect((await server.rows(table)).map(({ id, note }) => `${id}${note}`)).toEqual(["2b", "5new"]);
     });
 

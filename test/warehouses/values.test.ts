@@ -213,9 +213,10 @@ describe.each(FLAVORS)("%s", (flavor) => {
 
   test.runIf(flavor === "doris")("rounds a time to the column's scale before it compares keys", async () => {
     const table = await server.table("seen DATETIME(3), n INT", "PRIMARY");
-    const rows = "('1969-12-31 23:59:58.1235', 1, 'c'), ('1969-12-31 23:59:58.1244', 2, 'u')";
-    const [part] = await open(table).write("seen TIMESTAMP, n INT, __op STRING", rows);
-    expect(part.rows).toBe(1);
+    const rows = "('1969-12-31 23:59:58.1235', 1, 'd'), ('1969-12-31 23:59:58.1244', 2, 'u')";
+    const { write } = open(table, { "properties.partial_columns": true });
+    // The delete goes ahead only because an upsert of the same key follows.
+    expect(await write("seen TIMESTAMP, n INT, __op STRING", rows)).toMatchObject([{ rows: 1 }, { rows: 1 }]);
     expect(await server.rows(table)).toEqual([{ seen: expect.stringMatching(/^1969-12-31 23:59:58.1240*$/), n: 2 }]);
   });
 

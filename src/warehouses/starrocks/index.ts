@@ -82,6 +82,7 @@ export const starrocksSink: SinkProvider = (request) => {
       ddl: DDL,
       readsArrow: false,
       operationField: "__op",
+      ranksDeletes: false,
       provider: starrocksSink,
       options: plain,
       clusterOptions: CLUSTER_OPTIONS,

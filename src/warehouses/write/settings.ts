@@ -27,7 +27,7 @@ export interface WriteSettings {
   readonly maxBytes?: number;
   readonly lanes: number;
   readonly laneColumns?: readonly string[];
-  /** Of two rows of one key, the server keeps the one with more in this column. */
+  /** Of two upserts of one key, the server keeps the one with more in this column. */
   readonly orderColumn?: string;
   /** In a `flexible` update, each row names its own columns. */
   readonly partialUpdate?: "fixed" | "flexible";

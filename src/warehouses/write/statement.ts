@@ -26,9 +26,12 @@ export interface Statement {
   /** One byte, between those fields. */
   readonly separator: string;
   readonly lanes: number;
+  /** `lines` has the further column `LEADS`: true for rows that must be committed before the others of their lane. */
+  readonly hasLeaders?: boolean;
 }
 
 export const LANE = "lane";
+export const LEADS = "leads";
 
 /** Raises a data error for the first row that fails a check. */
 export function guardedBy(checks: readonly ColumnCheck[], value: string): string {
@@ -55,7 +58,7 @@ export interface WrittenLane {
   readonly rows: number;
 }
 
-/** Writes a plain file for each lane: in one COPY, unless there are several. */
+/** Writes a plain file for each lane, after one for its leaders: in one COPY, unless that makes several. */
 export async function writeLanes(
   statement: Statement,
   rows: string,
@@ -71,11 +74,16 @@ export async function writeLanes(
       rows: await connection.run(`COPY (${select}) TO ${quoteText(path)} (${copyOptions(statement)})`),
     };
   };
-  if (statement.lanes === 1) return [await copy(lines, 0)];
+  const { lanes, hasLeaders } = statement;
+  if (lanes === 1 && !hasLeaders) return [await copy(lines, 0)];
   return withTable(connection, "millrace_lanes", lines, async (table) => {
     const written: WrittenLane[] = [];
-    for (let lane = 0; lane < statement.lanes; lane++) {
-      written.push(await copy(`SELECT * EXCLUDE (${LANE}) FROM ${table} WHERE ${LANE} = ${lane}`, lane));
+    const steering = [lanes > 1 && LANE, hasLeaders && LEADS].filter(Boolean).join(", ");
+    for (let lane = 0; lane < lanes; lane++) {
+      for (const turn of hasLeaders ? [LEADS, `NOT ${LEADS}`] : ["true"]) {
+        const filter = lanes > 1 ? `${turn} AND ${LANE} = ${lane}` : turn;
+        written.push(await copy(`SELECT * EXCLUDE (${steering}) FROM ${table} WHERE ${filter}`, lane));
+      }
     }
     return written;
   });

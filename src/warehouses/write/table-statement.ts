@@ -3,6 +3,7 @@ import { suggest } from "../../common/nearest.js";
 import { quoteName } from "../../sql/quote.js";
 import { type ColumnType, isNested, leavesOf } from "../table/column-type.js";
 import { sameName, type Table } from "../table/table.js";
+import { type Changes, changeLines } from "./changes.js";
 import { heldType } from "./conversion.js";
 import type { LoadField, LoadPlan } from "./load-plan.js";
 import { arrowFormat, type Cell, csvFormat, jsonFormat, type RowFormat } from "./row-format.js";
@@ -20,7 +21,7 @@ interface Slot extends Cell {
 /** One statement for each format that may be used, the cheapest first. */
 export function tableStatements(plan: LoadPlan, table: Table, vendor: Vendor): Statement[] {
   const lanes = laneFields(plan, table, vendor.settings);
-  return formatsFor(plan, vendor).map((format) => statementOf(plan, format, lanes, vendor.settings));
+  return formatsFor(plan, vendor).map((format) => statementOf(plan, format, lanes, vendor));
 }
 
 function formatsFor({ fields }: LoadPlan, { settings, text, readsArrow }: Vendor): RowFormat[] {
@@ -61,7 +62,7 @@ function statementOf(
   plan: LoadPlan,
   format: RowFormat,
   laneBy: readonly LoadField[],
-  settings: WriteSettings,
+  { settings, ranksDeletes }: Vendor,
 ): Statement {
   const slots = plan.fields.map(
     (field, index): Slot => ({
@@ -81,6 +82,16 @@ function statementOf(
     plan.keys && deleted ? slots.filter(({ field }) => field !== plan.operation && !plan.keys?.includes(field)) : [];
   const lanes = laneBy.length === 0 ? 1 : settings.lanes;
 
+  const changes: Changes | undefined =
+    plan.keys && deleted
+      ? {
+          keys: valuesOf(plan.keys),
+          deleted,
+          condition: valuesOf(plan.fields.filter(({ column }) => sameName(column, settings.orderColumn ?? ""))),
+          ranksDeletes,
+          deletesLead: settings.partialUpdate !== undefined || settings.orderColumn !== undefined,
+        }
+      : undefined;
   const named = (slot: Slot, checks: Check[]): ColumnCheck[] =>
     checks.map((check) => ({ ...check, column: slot.field.column }));
   const unlessDeleted = (check: Check): Check => ({ ...check, fails: `NOT (${deleted}) AND (${check.fails})` });
@@ -89,6 +100,7 @@ function statementOf(
     columns: settings.partialUpdate === "flexible" ? undefined : plan.columnsHeader,
     separator: format.separator,
     lanes,
+    hasLeaders: changes?.deletesLead,
     checks: [
       ...slots.flatMap((slot) =>
         named(slot, spared.includes(slot) ? fitChecks(slot).map(unlessDeleted) : fitChecks(slot)),
@@ -106,9 +118,7 @@ function statementOf(
     lines: (prepared, guard) => {
       const fields = format.line(slots).map((field, index) => `${index === 0 ? guard(field) : field} AS c${index}`);
       if (lanes > 1) fields.push(`hash(${valuesOf(laneBy).join(", ")}) % ${lanes} AS ${LANE}`);
-      if (!plan.operation || !plan.keys) return `SELECT ${fields.join(", ")} FROM (${prepared})`;
-      const order = plan.fields.filter(({ column }) => sameName(column, settings.orderColumn ?? ""));
-      return lastOfEachKey(fields, prepared, valuesOf(plan.keys), valuesOf(order));
+      return changes ? changeLines(fields, prepared, changes) : `SELECT ${fields.join(", ")} FROM (${prepared})`;
     },
   };
 }
@@ -129,18 +139,4 @@ function fillerOf(type: ColumnType): string {
   if (isNested(type)) return "[]";
   if (type.kind === "text" || type.kind === "binary") return "''";
   return type.kind === "date" || type.kind === "datetime" || type.kind === "instant" ? "'1970-01-01'" : "0";
-}
-
-/** A server may apply the deletes and upserts of one transaction out of order. */
-function lastOfEachKey(
-  fields: readonly string[],
-  prepared: string,
-  keys: readonly string[],
-  order: readonly string[],
-): string {
-  const carried = [...new Set([...keys, ...order])].join(", ");
-  const latestFirst = [...order, "place"].map((name) => `${name} DESC NULLS LAST`).join(", ");
-  return `SELECT * EXCLUDE (${carried}, place)
-    FROM (SELECT ${fields.join(", ")}, ${carried}, row_number() OVER () AS place FROM (${prepared}))
-    QUALIFY row_number() OVER (PARTITION BY ${keys.join(", ")} ORDER BY ${latestFirst}) = 1 ORDER BY place`;
 }

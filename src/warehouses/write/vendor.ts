@@ -21,6 +21,11 @@ export interface Vendor {
   readonly readsArrow: boolean;
   /** The field that is 1 for a row to delete. */
   readonly operationField: string;
+  /**
+   * The server ranks the deletes and upserts of a load alike, perhaps by a sequence column that only it knows, so all
+   * must be sent. Otherwise it may apply them out of order, so a load holds one row of each key.
+   */
+  readonly ranksDeletes: boolean;
   /** Makes sinks for other tables. `options` are those of this one, by their full names. */
   readonly provider: SinkProvider;
   readonly options: RawOptions;
