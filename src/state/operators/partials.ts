@@ -17,8 +17,7 @@ export interface Partial {
 export function partialOf(aggregation: Aggregation): Partial {
   const name = columnName(aggregation.id);
   const [value = "", key = ""] = aggregation.args;
-  const over = (call: Pick<Aggregation, "name" | "args" | "orderBy">): string =>
-    aggregationSql({ ...aggregation, ...call });
+  const over = (call: Pick<Aggregation, "name" | "args">): string => aggregationSql({ ...aggregation, ...call });
   const plain = { name, ofRows: aggregationSql(aggregation), result: name, needsOrder: false };
   if (aggregation.distinct && (aggregation.name !== "list" || aggregation.summarise !== undefined)) {
     unsupported(
@@ -53,10 +52,10 @@ export function partialOf(aggregation: Aggregation): Partial {
       return { ...plain, ofRows, merged: `${pick}(${name}, struct_extract(${name}, 'k'))`, result };
     }
     case "list": {
-      const merged = `flatten(list(${name} ORDER BY __row) FILTER (WHERE ${name} IS NOT NULL))`;
+      const merged = `flatten(${inOrder(`list(${numbered(name)}) FILTER (WHERE ${name} IS NOT NULL)`)})`;
       if (aggregation.distinct) return { ...plain, merged: `list_distinct(${merged})` };
       const { summarise = (list) => list } = aggregation;
-      const ofRows = summarise(over({ name: "list", args: [value], orderBy: "__row" }));
+      const ofRows = summarise(inOrder(over({ name: "list", args: [numbered(value)] })));
       return { ...plain, ofRows, merged: summarise(merged), needsOrder: true };
     }
     default:
@@ -65,4 +64,13 @@ export function partialOf(aggregation: Aggregation): Partial {
         "Collect its values with collect_list, and compute it from that array.",
       );
   }
+}
+
+function numbered(value: string): string {
+  return `struct_pack(r := __row, v := ${value})`;
+}
+
+/** An aggregate with ORDER BY would give each group a buffer of its own, and many groups would not fit in memory. */
+function inOrder(numberedList: string): string {
+  return `list_transform(list_sort(${numberedList}), lambda __each: struct_extract(__each, 'v'))`;
 }
