@@ -32,8 +32,10 @@ export function startCli(args: string[], { cwd = undefined, env = {}, input = un
     eventually(async () => {
       const wasRunning = isRunning;
       const result = await condition();
-      if (!result && !wasRunning) throw new Error(`millrace ended early:\n${output.stderr}`);
+      if (!result && !wasRunning) throw new Error("millrace ended early");
       return result;
+    }).catch((error) => {
+      throw new Error(`${error.message}\nWaiting for ${condition}, it logged:\n${output.stderr}`, { cause: error });
     });
   return { child, output, exited, kill, until, logged: (pattern: RegExp) => until(() => pattern.exec(output.stderr)) };
 }
