@@ -1,4 +1,4 @@
-import { type FSWatcher, type Stats, watch } from "node:fs";
+import { existsSync, type FSWatcher, type Stats, watch } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { basename } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
@@ -90,6 +90,11 @@ export class Listing {
   forget(name: string): void {
     this.drop(name);
     if (this.wake !== undefined) this.events.add(name);
+  }
+
+  /** Whether there is something of that name, selected or not. */
+  exists(name: string): boolean {
+    return this.files.has(name) || existsSync(diskPath(this.selection.root, name));
   }
 
   async recheck(name: string): Promise<void> {

@@ -31,11 +31,14 @@ export class Tracker {
     private readonly onVanished: (name: string) => void,
   ) {}
 
-  /** The names in the ledger that are not listed. A start adds them to its first changes. */
+  /**
+   * The names in the ledger whose file is gone. A start adds them to its first changes. A file that today's options
+   * only leave out keeps its entry, or other options would load it again.
+   */
   findMissing(): string[] {
     const missing: [string, number][] = [];
     for (const [name, entry] of this.ledger.entries()) {
-      if (!this.listing.files.has(name)) missing.push([name, entry.goneMs ?? Date.now()]);
+      if (!this.listing.exists(name)) missing.push([name, entry.goneMs ?? Date.now()]);
     }
     return missing.sort((a, b) => a[1] - b[1]).map(([name]) => name);
   }

@@ -248,6 +248,19 @@ describe("the ledger", () => {
     expect(harness.rows).toHaveLength(1101);
   });
 
+  test("forgets no file that is only left out by other options for a while", async () => {
+    const options = {};
+    const { harness, write } = inbox(options);
+    for (const id of range(0, 1100)) write(`${id}.csv`, csvRows(id, 1));
+    await harness.once();
+    options.pathGlobFilter = "new*";
+    write("new.csv", "-1,a\n");
+    await harness.once();
+    delete options.pathGlobFilter;
+    await harness.once();
+    expect(harness.rows).toHaveLength(1101);
+  });
+
   test("a newer format is refused", async () => {
     const { harness } = inbox();
     harness.offset = { version: 99, slice: 1 };
