@@ -4,8 +4,6 @@ import { retryPassing } from "../common/retry.js";
 import type { DeadLetterLimits } from "../delivery/refusals.js";
 import type { Source } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
-import { formatSchema } from "../sql/ddl.js";
-import type { Schema } from "../sql/types.js";
 import type { QueryState } from "../state/query-state.js";
 import type { Sink } from "../warehouses/sink.js";
 import { BoundedRead } from "./bounded-read.js";
@@ -13,7 +11,8 @@ import type { Closers } from "./closers.js";
 import { compile, type Program } from "./compile.js";
 import { COPY_SCHEMA, copyingDeadLetters } from "./dead-letter-copies.js";
 import type { Environment } from "./environment.js";
-import type { Feed, Work } from "./feed.js";
+import type { Feed } from "./feed.js";
+import { LentSchema } from "./lent-schema.js";
 import type { Loops } from "./loops.js";
 import type { Progress } from "./progress.js";
 import { type QuerySpec, targetOf } from "./query-spec.js";
@@ -53,12 +52,8 @@ export async function openFeed(run: RunParts): Promise<Feed> {
 async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
   const { spec, environment, sink, connection, loops, progress } = run;
   const { signal } = loops.stagingRetry;
-  let lent: Schema | undefined;
-  const schema = async (): Promise<Schema | undefined> => {
-    lent ??= await sink.schema(signal);
-    return lent;
-  };
-  const target = { ...targetOf(sink, signal), schema };
+  const lent = new LentSchema(sink, signal);
+  const target = { ...targetOf(sink, signal), schema: () => lent.get() };
   const program = await retrying(run, () =>
     compile(spec.plan, {
       environment,
@@ -70,13 +65,7 @@ async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
   );
   refuseRepeatedNames(program.labels);
   progress.sources = program.scans.map((scan) => scan.definition.description);
-
-  const isOutdatedBy = async ({ unknownFields = [] }: Work): Promise<boolean> => {
-    if (lent === undefined || unknownFields.length === 0) return false;
-    await sink.addColumns?.(unknownFields, signal);
-    return formatSchema((await sink.schema(signal)) ?? lent) !== formatSchema(lent);
-  };
-  return { feed: await feedOf(program, run), isOutdatedBy };
+  return { feed: await feedOf(program, run), isOutdatedBy: (work) => lent.isOutdatedBy(work) };
 }
 
 async function feedOf(program: Program, run: RunParts): Promise<Feed> {

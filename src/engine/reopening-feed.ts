@@ -10,8 +10,8 @@ export interface OpenedFeed {
 }
 
 /**
- * Compiles the query and opens its sources again when the table that gave them their schema has gained a column.
- * The work that showed it is dropped unrecorded, so its records are read again with their new field.
+ * Compiles the query and opens its sources again when the table that gave them their schema has changed.
+ * The work that showed it is dropped unrecorded, so its records are read again under the new schema.
  */
 export class ReopeningFeed implements Feed {
   private readonly closers = new Closers();

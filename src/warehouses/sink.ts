@@ -43,6 +43,8 @@ export interface Sink {
   readonly partialUpdate?: boolean;
   /** The columns that a write would fill, as Spark types. Undefined where there is no one table to ask. */
   schema(signal: AbortSignal): Promise<Schema | undefined>;
+  /** How long an answer of `schema` is good for. Left out, for the whole run. */
+  readonly schemaRefreshMs?: number;
   /** Matches the query's columns to the table's. Refuses a query that cannot fit. */
   bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
   /** Adds nullable columns for fields that the source met, if the options allow it. `schema` then has them. */

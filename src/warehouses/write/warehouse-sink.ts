@@ -25,6 +25,7 @@ export function warehouseSink(vendor: Vendor, request: SinkRequest): Sink {
     extraColumns: [...routing, operationColumn(settings)],
     partialUpdate: settings.partialUpdate !== undefined,
     schema: async (signal) => (routing.length > 0 || settings.passthrough ? undefined : writableSchema(vendor, signal)),
+    schemaRefreshMs: settings.shared["schema.refresh.interval.ms"],
     bind: (schema, signal) => bind({ vendor, request, schema, once }, signal),
     addColumns: async (schema, signal) => {
       const mayAdd = settings.shared["auto-add-columns"] && routing.length === 0;
