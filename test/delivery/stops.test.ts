@@ -100,3 +100,24 @@ describe("Doris", () => {
     expect(grouped.hits).toBe(1);
   });
 });
+
+describe("StarRocks' records of loads", () => {
+  const server = useSandbox("starrocks");
+
+  test.each(["after", "before"])(
+    "settle a forgotten label whose commit was cut off %s it took effect",
+    async (when) => {
+      const { run, ids } = await pipeline("starrocks", server, { "write.max.retries": 0 });
+      const faults = [
+        server.inject({ step: "commit", action: "drop", when }),
+        server.inject({ step: "state", action: "drop", skip: 1, times: 99 }),
+      ];
+      await expect(run(1)).rejects.toThrow();
+      for (const fault of faults) fault.clear();
+      server.sandbox.advanceClock(2 * 86_400_000);
+      await server.sandbox.evictLabels();
+      await run();
+      expect(await ids()).toEqual([1]);
+    },
+  );
+});
