@@ -36,7 +36,8 @@ export class CheckpointFolder {
       sqlite = new Sqlite(join(location, DATABASE_FILE));
       storedVersion(sqlite, location);
       sqlite.exec("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
-      sqlite.exec("PRAGMA journal_size_limit = 4194304");
+      // On macOS, a plain sync leaves the data in the drive's cache.
+      sqlite.exec("PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 4194304");
       migrate(sqlite, location);
       const folder = new CheckpointFolder(location, sqlite, unlock);
       await rm(folder.scratchDirectory, { recursive: true, force: true });
