@@ -92,9 +92,15 @@ export class Listing {
     if (this.wake !== undefined) this.events.add(name);
   }
 
-  /** Whether there is something of that name, selected or not. */
+  /** Whether there is a file of that name, selected or not. */
   exists(name: string): boolean {
-    return this.files.has(name) || existsSync(diskPath(this.selection.root, name));
+    if (this.files.has(name)) return true;
+    let isSelected = this.selection.takesFile(name);
+    for (let folder = folderOf(name); isSelected && folder !== ""; folder = folderOf(folder)) {
+      isSelected = this.selection.entersFolder(folder);
+    }
+    // For a selected name the listing decides: a disk that ignores case would find a file that was renamed.
+    return !isSelected && existsSync(diskPath(this.selection.root, name));
   }
 
   async recheck(name: string): Promise<void> {
