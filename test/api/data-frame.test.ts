@@ -170,3 +170,44 @@ test("an iteration that the session's end cuts short fails", async () => {
     for await (const _ of rows);
   }).rejects.toMatchObject({ code: "SESSION_CLOSED" });
 });
+
+test("unionByName matches the fields of structs by name, inside arrays too", async () => {
+  const { session } = await openSession();
+  const left = await session.sql("SELECT named_struct('a', 1, 'b', 2) AS s, array(named_struct('x', 1, 'y', 2)) AS l");
+  const swapped = await session.sql(
+    "SELECT array(named_struct('y', 4, 'x', 3), NULL) AS l, named_struct('B', 0.5D, 'a', 3) AS s",
+  );
+  expect(await valuesOf(left.unionByName(swapped))).toEqual([
+    [{ a: 1, b: 2 }, [{ x: 1, y: 2 }]],
+    [{ a: 3, b: 0.5 }, [{ x: 3, y: 4 }, null]],
+  ]);
+  const partial = await session.sql("SELECT named_struct('c', 'new', 'a', 3) AS s");
+  expect(await valuesOf(left.unionByName(partial, true).select("s"))).toEqual([
+    [{ a: 1, b: 2, c: null }],
+    [{ a: 3, b: null, c: "new" }],
+  ]);
+  await expect(left.select("s").unionByName(partial).collect()).rejects.toThrow('has the column "b"');
+});
+
+test("edits follow Spark on NaN, letter case and the type of a filler", async () => {
+  const { session } = await openSession();
+  const rows = await session.sql(
+    "SELECT * FROM VALUES (1, double('NaN'), 1.50, 'x', true), (NULL, NULL, NULL, NULL, NULL) AS t(i, d, m, s, b)",
+  );
+  const second = async (frame) => (await valuesOf(frame.selectExpr("string(struct(*))")))[1][0];
+  expect(await second(rows.na.fill(2.7))).toBe("{2, 2.7, 2.70, null, null}");
+  expect(await second(rows.na.fill("?", ["I", "S"]))).toBe("{null, null, null, ?, null}");
+  expect(await second(rows.na.fill({ i: "7", s: 0, b: false }))).toBe("{7, null, null, 0, false}");
+  expect(await valuesOf(rows.na.fill(0).select("d"))).toEqual([[0], [0]]);
+  const dropped = [rows.na.drop(), rows.na.drop("all"), rows.na.drop(4), rows.na.drop(5), rows.na.drop([])];
+  for (const [index, count] of [0, 1, 1, 0, 2].entries()) expect(await dropped[index].count()).toBe(count);
+  expect(await rows.union(rows).dropDuplicates("D").count()).toBe(2);
+  expect(await namesOf(rows.withColumn("D", lit(1)).withColumn("a.b", col("d")))).toEqual([
+    "i",
+    "D",
+    "m",
+    "s",
+    "b",
+    "a.b",
+  ]);
+});

@@ -110,7 +110,7 @@ describe("DataFrame steps", () => {
       ["1", "2", null],
       [null, "3", "4"],
     ]);
-    await expect(union(false)).rejects.toThrow('has the column "c"');
+    await expect(union(false)).rejects.toThrow('has the column "a"');
   });
 
   test("a hundred withColumn steps run, each replacing the column in its place", async () => {

@@ -1,9 +1,9 @@
 import { formatCount } from "../../../common/units.js";
 import { cast, requireCommonType } from "../cast.js";
-import { nullOf } from "../expression.js";
 import { type Attribute, columnExpr, type PlanOf } from "../plan.js";
 import { refuse } from "../refusal.js";
 import type { QueryNode, SetNode } from "../syntax/tree.js";
+import { alignByName } from "./by-name.js";
 import type { Analysis, Context, Source } from "./context.js";
 import { applyEdit } from "./edits.js";
 import { sortAndLimit } from "./ordering.js";
@@ -70,28 +70,4 @@ function setInputs(
   const isUnion = operator === "UNION" && plan.kind === "set" && plan.operator === "UNION";
   const isWhole = isUnion && plan.columns.map(({ id }) => id).join() === columns.map(({ id }) => id).join();
   return isWhole ? plan.inputs : [{ plan, columns }];
-}
-
-function alignByName(sides: readonly [Rows, Rows], allowMissing: boolean, analysis: Analysis): [Rows, Rows] {
-  const lowerNames = ({ attributes }: Rows): string[] => attributes.map(({ name }) => name.toLowerCase());
-  const [left, right] = sides;
-  const leftNames = new Set(lowerNames(left));
-  const wanted = [...left.attributes, ...right.attributes.filter(({ name }) => !leftNames.has(name.toLowerCase()))];
-  const align = (rows: Rows): Rows => {
-    const names = lowerNames(rows);
-    if (new Set(names).size < names.length) refuse("unionByName met two columns of one name.", "Rename one of them.");
-    const stage = new Stage(analysis, rows.plan);
-    const attributes = wanted.map((attribute) => {
-      const own = rows.attributes[names.indexOf(attribute.name.toLowerCase())];
-      if (own === undefined && !allowMissing) {
-        refuse(
-          `Only one side of unionByName has the column "${attribute.name}".`,
-          "Allow missing columns, or drop it.",
-        );
-      }
-      return own ?? { ...attribute, column: stage.compute(nullOf(attribute.column.type)) };
-    });
-    return { plan: stage.plan, attributes };
-  };
-  return [align(left), align(right)];
 }
