@@ -1,4 +1,5 @@
 import { type DuckDBConnection, DuckDBScalarFunction, VARCHAR } from "@duckdb/node-api";
+import { mapWithDeadline } from "./deadline.js";
 import { quoteText } from "./quote.js";
 
 /**
@@ -10,11 +11,14 @@ const SQL_NAME = "millrace_scripted";
 /** Takes and gives text. It is not called when an argument is NULL, and what it throws fails the row. */
 type Rule = (...texts: string[]) => string | number | bigint | boolean | null | undefined;
 
-const rules = new Map<string, Rule>();
+const rules = new Map<string, { readonly rule: Rule; readonly mayStall: boolean }>();
 
-/** Declares a rule, and returns the maker of SQL that calls it on VARCHAR arguments and yields VARCHAR. */
-export function scripted(name: string, rule: Rule): (...sql: string[]) => string {
-  rules.set(name, rule);
+/**
+ * Declares a rule, and returns the maker of SQL that calls it on VARCHAR arguments and yields VARCHAR. One that
+ * `mayStall`, as a backtracking regular expression does, fails the row on which it takes too long.
+ */
+export function scripted(name: string, rule: Rule, { mayStall = false } = {}): (...sql: string[]) => string {
+  rules.set(name, { rule, mayStall });
   return (...sql) => `${SQL_NAME}(${[quoteText(name), ...sql].join(", ")})`;
 }
 
@@ -27,13 +31,14 @@ export function registerScripted(connection: DuckDBConnection): void {
     returnType: VARCHAR,
     mainFunction(_info, input, output) {
       const [names, ...columns] = Array.from({ length: input.columnCount }, (_, at) => input.getColumnVector(at));
-      const rule = rules.get(String(names?.getItem(0)));
+      const name = String(names?.getItem(0));
+      const { rule, mayStall } = rules.get(name) ?? {};
       if (rule === undefined) throw new Error(`${SQL_NAME} is not for use in queries.`);
-      for (let row = 0, count = input.rowCount; row < count; row++) {
-        const texts = columns.map((column) => column.getItem(row));
-        const result = texts.every((text) => typeof text === "string") ? rule(...texts) : null;
-        output.setItem(row, result?.toString() ?? null);
-      }
+      const rows = Array.from({ length: input.rowCount }, (_, row) => columns.map((column) => column.getItem(row)));
+      const apply = (texts: readonly unknown[]): ReturnType<Rule> =>
+        texts.every((text) => typeof text === "string") ? rule(...texts) : null;
+      const results = mayStall ? mapWithDeadline(name, rows, apply) : rows.map(apply);
+      for (const [row, result] of results.entries()) output.setItem(row, result?.toString() ?? null);
       output.flush();
     },
   });

@@ -20,6 +20,8 @@ import { asText, compute, scalar } from "./define.js";
 
 const TEXTS = arrayType(STRING);
 
+const backtracking: typeof scripted = (name, rule) => scripted(name, rule, { mayStall: true });
+
 /** SQL of RE2's answer, or undefined where it would not be Java's. */
 type Native = (text: string, re2: string, regex: JavaRegex) => string | undefined;
 
@@ -84,7 +86,7 @@ function readReplacement(
   return parts;
 }
 
-const replaceAll = scripted("regexp_replace", (whole, pattern, replacement, position) => {
+const replaceAll = backtracking("regexp_replace", (whole, pattern, replacement, position) => {
   const from = Number(position) - 1;
   if (from > 0 && from >= whole.length) return whole;
   const text = whole.slice(from);
@@ -147,7 +149,9 @@ function splitText(text: string, pattern: string, limit: number): string[] {
   return [...pieces, text.slice(end)];
 }
 
-const splitAll = scripted("split", (text, pattern, limit) => JSON.stringify(splitText(text, pattern, Number(limit))));
+const splitAll = backtracking("split", (text, pattern, limit) =>
+  JSON.stringify(splitText(text, pattern, Number(limit))),
+);
 
 function split(call: Call, text: Expr, pattern: Expr, limit: Expr = integerLiteral(-1)): Expr {
   return matching(call, [text, pattern, call.coerce(limit, INT)], TEXTS, splitAll, (sql, re2, regex) => {
@@ -159,19 +163,19 @@ function split(call: Call, text: Expr, pattern: Expr, limit: Expr = integerLiter
   });
 }
 
-const splitPairs = scripted("str_to_map", (text, betweenPairs, inPair) => {
+const splitPairs = backtracking("str_to_map", (text, betweenPairs, inPair) => {
   const pairs = splitText(text, betweenPairs, -1).map((pair) => splitText(pair, inPair, 2));
   return JSON.stringify(pairs.map(([key, value = null]) => ({ key, value })));
 });
 
-const test = scripted("rlike", (text, pattern) => findFirst(text, pattern) !== undefined);
-const count = scripted("regexp_count", (text, pattern) => findAll(text, pattern).length);
-const position = scripted("regexp_instr", (text, pattern) => (findFirst(text, pattern)?.index ?? -1) + 1);
-const extract = scripted("regexp_extract", (text, pattern, index) => {
+const test = backtracking("rlike", (text, pattern) => findFirst(text, pattern) !== undefined);
+const count = backtracking("regexp_count", (text, pattern) => findAll(text, pattern).length);
+const position = backtracking("regexp_instr", (text, pattern) => (findFirst(text, pattern)?.index ?? -1) + 1);
+const extract = backtracking("regexp_extract", (text, pattern, index) => {
   const match = findFirst(text, pattern);
   return match === undefined ? "" : group(match, pattern, Number(index));
 });
-const extractAll = scripted("regexp_extract_all", (text, pattern, index) => {
+const extractAll = backtracking("regexp_extract_all", (text, pattern, index) => {
   return JSON.stringify(findAll(text, pattern).map((match) => group(match, pattern, Number(index))));
 });
 
