@@ -42,11 +42,18 @@ const { object } = fc.letrec((tie) => ({
     .tuple(fc.array(tie("value"), { maxLength: 3 }), separator, ending)
     .map(([items, comma, end]) => `[${items.join(comma)}${end}]`),
   object: fc
-    .tuple(fc.array(fc.tuple(fc.constantFrom("a", "b", "ab", "z"), tie("value")), { maxLength: 3 }), separator, ending)
+    .tuple(
+      fc.array(fc.tuple(fc.constantFrom("a", "b", "ab", "z", "a", "b", "\\u0061", "z\t"), tie("value")), {
+        maxLength: 3,
+      }),
+      separator,
+      ending,
+    )
     .map(([members, comma, end]) => `{${members.map(([key, value]) => `"${key}":${value}`).join(comma)}${end}}`),
 }));
 
 test.each([
+  "a INT",
   "a INT, b STRING",
   "b DOUBLE, a BIGINT, ab BOOLEAN",
   "a DECIMAL(6,2), b DECIMAL(30,4), ab TINYINT, z FLOAT",
@@ -96,4 +103,11 @@ test.each([
     micros: readDateTime(t, readParsePattern(pattern), checkTimeZone(timeZone), false) ?? null,
   }));
   expect(rows).toEqual(exact);
+});
+
+test("a regular expression that backtracks without end fails its row", { timeout: 60_000 }, async () => {
+  const match = (text) => dialect.run(`SELECT t RLIKE '(a+)+(?=b)' FROM VALUES ('ab'), ('${text}') AS texts(t)`);
+  const failure = { causedByData: true, reason: expect.stringContaining("rlike took more than 2 seconds") };
+  await expect(match("a".repeat(60))).rejects.toMatchObject(failure);
+  expect((await match("aaa")).rows).toEqual([["true"], ["false"]]);
 });

@@ -17,6 +17,8 @@ import { type Node, parseJson, textOf } from "./tree.js";
 
 /** Beyond this, RE2 would take longer to compile a shape than it saves. */
 const MAX_SHAPE_LENGTH = 60_000;
+/** A shape that skips other keys grows with the square of the fields, and is compiled for every batch. */
+const MAX_SKIPPING_LENGTH = 16_000;
 const MAX_SEARCHED_NAMES = 12;
 const MAX_SECONDS = 9e12;
 
@@ -141,7 +143,9 @@ function usualShapes(text: string, type: DataType, failFast: boolean): string[] 
     (typesFit) =>
       `CASE WHEN NOT (${typesFit} AND json_valid(${text})) THEN false ${plainlyUnique} ELSE ${unique.join(" AND ") || "true"} END`,
   );
-  return [...(type.kind === "map" ? [] : matches(inOrder(type))), ...loose];
+  if (type.kind === "map") return loose;
+  const amongOthers = inOrder(type, true);
+  return [...matches(amongOthers.length > MAX_SKIPPING_LENGTH ? inOrder(type, false) : amongOthers), ...loose];
 }
 
 export function fromJson(call: Call, input: Expr, schema: Expr, optionMap?: Expr): Expr {

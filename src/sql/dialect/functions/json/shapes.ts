@@ -61,16 +61,26 @@ function leaf(type: DataType, inCollection: boolean): string {
   }
 }
 
-/** Valid JSON with no other keys than the schema's, in its order, so that none is repeated. */
-export function inOrder(type: DataType, inCollection = false): string {
+const PLAIN_STRING = `"(?:[^"\\\\\\x00-\\x1f]|\\\\["\\\\/bfnrt])*"`;
+const SCALAR = `(?:${PLAIN_STRING}|${NUMBER}|true|false|null)`;
+const listOf = (item: string): string => `(?:${item}(?:, ?${item})*)?`;
+/** Strict, so that it needs no second check, and shallow, as each level makes it five times as long. */
+const SHALLOW_VALUE = `(?:${SCALAR}|\\[${listOf(SCALAR)}\\]|\\{${listOf(`${PLAIN_STRING}: ?${SCALAR}`)}\\})`;
+
+/**
+ * Valid JSON with the schema's keys in its order, so that none is repeated: one pass proves all. With `amongOthers`,
+ * keys that the schema leaves out may stand around them.
+ */
+export function inOrder(type: DataType, amongOthers: boolean, inCollection = false): string {
   if (type.kind === "map") return "null";
-  if (type.kind === "array") {
-    const item = inOrder(type.element, true);
-    return `(?:null|\\[(?:${item}(?:, ?${item})*)?\\])`;
-  }
+  if (type.kind === "array") return `(?:null|\\[${listOf(inOrder(type.element, amongOthers, true))}\\])`;
   if (type.kind !== "struct") return `(?:null|${leaf(type, inCollection)})`;
-  const [first, ...rest] = type.fields.map((field) => `"${literal(field.name)}": ?${inOrder(field.type)}`);
-  return `(?:null|\\{${first}${rest.map((member) => `(?:, ?${member})?`).join("")}\\})`;
+  const other = `"${otherKey(type.fields)}: ?${SHALLOW_VALUE}`;
+  const [before, after] = amongOthers ? [`(?:${other}, ?)*`, `(?:, ?${other})*`] : ["", ""];
+  const [first, ...rest] = type.fields.map(
+    (field) => `"${literal(field.name)}": ?${inOrder(field.type, amongOthers)}${after}`,
+  );
+  return `(?:null|\\{${before}${first}${rest.map((member) => `(?:, ?${member})?`).join("")}\\})`;
 }
 
 /** JSON whose values have the schema's types, if it is valid and repeats no key. */
@@ -94,7 +104,10 @@ function otherKey(fields: Schema): string {
       letter: literal(letter),
       ...branch(endings.filter(([first]) => first === letter).map((ending) => ending.slice(1))),
     }));
-    const departs = [`[^"\\\\${letters.map(literal).join("")}]`, ...inner.map((each) => each.letter + each.departs)];
+    const departs = [
+      `[^"\\\\\\x00-\\x1f${letters.map(literal).join("")}]`,
+      ...inner.map((each) => each.letter + each.departs),
+    ];
     const stops = inner.flatMap((each) => each.stops.map((stop) => each.letter + stop));
     return {
       departs: `(?:${departs.join("|")})`,
@@ -102,7 +115,7 @@ function otherKey(fields: Schema): string {
     };
   };
   const { departs, stops } = branch(fields.map(({ name }) => [...name]));
-  return `(?:${departs}[^"\\\\]*|${stops.join("|")})"`;
+  return `(?:${departs}[^"\\\\\\x00-\\x1f]*|${stops.join("|")})"`;
 }
 
 /** The paths of the objects that a schema reads. */
