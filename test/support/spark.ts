@@ -6,6 +6,8 @@ import { castToString } from "../../src/sql/dialect/cast.js";
 import { translate } from "../../src/sql/dialect/translate.js";
 import { duckdbType } from "../../src/sql/types.js";
 
+const BATCH = 25;
+
 const corpusFile = (name) => readFileSync(new URL(`../spark/${name}`, import.meta.url), "utf8");
 
 /** The cases of a file in test/spark/. */
@@ -74,10 +76,41 @@ export async function openDialect() {
     }
   }
 
+  async function allAgree(cases) {
+    const sql = `SELECT ${cases.map((each, index) => `${each.sql}\nAS c${index}`).join(", ")}`;
+    const columns = cases.map(({ type }, index) => [`c${index}`, type]);
+    const rows = [cases.map(({ value }) => value)];
+    return (await judge({ sql, timeZone: cases[0].timeZone, columns, rows })).verdict === "right";
+  }
+
+  /**
+   * The cases whose verdict is not what their marks say; test/spark/README.md explains those. One statement answers
+   * many expressions. Only when it disagrees is each asked alone, to name the culprit.
+   */
+  async function surprises(cases) {
+    const plain = cases.filter((each) => "type" in each && !each.refused && !each.differs && !each.lenient);
+    const alone = cases.filter((each) => !plain.includes(each));
+    for (const zone of new Set(plain.map(({ timeZone }) => timeZone))) {
+      const rest = plain.filter(({ timeZone }) => timeZone === zone);
+      while (rest.length > 0) {
+        const batch = rest.splice(0, BATCH);
+        if (!(await allAgree(batch))) alone.push(...batch);
+      }
+    }
+    const found = [];
+    for (const each of alone) {
+      const { verdict, got } = await judge(each);
+      const expected = each.refused ? "refused" : each.differs || each.lenient ? "wrong" : "right";
+      const isAsMarked = verdict === expected && (!each.lenient || (each.error && typeof got === "object"));
+      if (!isAsMarked) found.push(JSON.stringify({ verdict, ...each, got }));
+    }
+    return found;
+  }
+
   function close() {
     connection.close();
     database.close();
   }
 
-  return { connection, run, judge, close };
+  return { connection, run, judge, surprises, close };
 }

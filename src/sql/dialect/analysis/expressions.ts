@@ -133,7 +133,12 @@ function compileCase(node: NodeOf<"case">, scope: Scope): Expr {
   const { timeZone } = scope.analysis;
   const [operand, ...parts] = node.args.map((arg) => compile(arg, scope));
   invariant(operand !== undefined, "a CASE has parts");
-  if (!node.hasOperand) return derived([operand, ...parts], (...all) => caseWhen(all, timeZone));
+  if (!node.hasOperand) {
+    const all = [operand, ...parts];
+    if (all.some(({ type }, index) => index % 2 === 0 && index < parts.length && type.kind === "void"))
+      refuse("A condition of CASE is a bare NULL.", "Write a BOOLEAN, such as x IS NULL.");
+    return derived(all, (...each) => caseWhen(each, timeZone));
+  }
   const isChoice = (index: number): boolean => index % 2 === 0 && index < parts.length - 1;
   return sharing(operand, (shared) => {
     const tests = parts.map((part, index) => (isChoice(index) ? compare("=", shared, part, timeZone) : part));
