@@ -29,6 +29,8 @@ export class FlightCall {
 
   async answer(method: string, request: Uint8Array): Promise<FlightReply> {
     if (this.node.role === "backend") {
+      // The JDBC driver logs in at each location, and a backend lets anyone in.
+      if (method === "Handshake") return { messages: [], headers: { authorization: "Bearer anyone" } };
       if (method === "DoGet") return { messages: this.rows(request) };
     } else if (method === "Handshake") return this.handshake();
     else if (method === "GetFlightInfo") return { messages: [await this.info(request)] };

@@ -1,13 +1,13 @@
 // Starts real Kafka brokers for tests and benchmarks. Plain Node: nothing here needs vitest.
 import { execFile, spawn } from "node:child_process";
-import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { makeCertificates } from "../certificates.mjs";
+import { mavenJars } from "../maven.mjs";
 import { CLUSTER_ID, freePorts, SCRAM_ARGUMENTS, serverProperties } from "./settings.mjs";
 
 const POM = fileURLToPath(new URL("pom.xml", import.meta.url));
@@ -146,21 +146,9 @@ function started(child) {
   }).finally(() => clearTimeout(timer));
 }
 
-/** The folder of the broker's jars, which Maven fetches once into the user's cache. */
 async function jars() {
-  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "millrace");
-  const directory = join(cache, `kafka-${createHash("sha256").update(readFileSync(POM)).digest("hex").slice(0, 12)}`);
   await need("java", ["-version"]);
-  if (existsSync(directory)) return directory;
-  mkdirSync(cache, { recursive: true });
-  const partial = mkdtempSync(`${directory}-`);
-  try {
-    await need("mvn", ["-q", "-B", "-f", POM, "dependency:copy-dependencies", `-DoutputDirectory=${partial}`]);
-    if (!existsSync(directory)) renameSync(partial, directory);
-  } finally {
-    rmSync(partial, { recursive: true, force: true });
-  }
-  return directory;
+  return mavenJars("kafka", POM, need);
 }
 
 function need(program, args) {
