@@ -14,7 +14,9 @@ import { TableEncoder } from "./table-encoder.js";
 
 const MAX_TABLES = 1000;
 const DESTINATION = "__destination";
-const NAME_PART = String.raw`[\pL\pN_]{1,200}`;
+/** Its length is checked apart: RE2 would copy the Unicode classes for each repeat, which is very slow. */
+const NAME_PART = String.raw`[\pL\pN_]+`;
+const MAX_PART_LENGTH = 200;
 
 /** Sends each row to the table that its values name. */
 export class Router implements Encoder {
@@ -75,7 +77,7 @@ export class Router implements Encoder {
     );
     // Topics have dots and hyphens where tables have underscores.
     const plain = `translate(${value}, '.-', '__')`;
-    return `CASE ${mapped.join(" ")} WHEN ${matches(plain, NAME_PART)} THEN ${plain} END`;
+    return `CASE ${mapped.join(" ")} WHEN length(${value}) <= ${MAX_PART_LENGTH} AND ${matches(plain, NAME_PART)} THEN ${plain} END`;
   }
 
   /** The tables that the rows name, and the checks that find the rows with no table. */
