@@ -53,8 +53,11 @@ export class ReplayFeed implements Feed {
     const slices: SourceSlice[] = [];
     for (const [number, source] of sources.entries()) {
       const own = letters.filter((letter) => letter.source === number);
-      const records = own.length === 0 ? undefined : await source.reread?.(own);
-      if (records !== undefined) slices.push({ source: number, records });
+      const groups = own.map((letter) => source.rereadGroup?.(letter));
+      for (const group of new Set(groups)) {
+        const records = await source.reread?.(own.filter((_, index) => groups[index] === group));
+        if (records !== undefined) slices.push({ source: number, records });
+      }
     }
     return {
       moves: [],

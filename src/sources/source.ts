@@ -93,6 +93,8 @@ export interface Source<Offset extends Json = Json> {
   backlog(): Backlog;
   /** Decodes dead letters of this source again, under today's options and schema. */
   reread?(records: readonly RawRecord[]): Promise<Records>;
+  /** One call of `reread` gets only records for which this gives the same value. */
+  rereadGroup?(record: RawRecord): unknown;
   close(): Promise<void>;
 }
 

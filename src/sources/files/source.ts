@@ -7,6 +7,7 @@ import type { Backlog, Slice, Source, SourceContext } from "../source.js";
 import { Cleaner } from "./cleaner.js";
 import { type Entry, FileLedger, type FileOffset, offsetOf, sliceOf } from "./ledger.js";
 import { Listing } from "./listing.js";
+import { partitionsOf } from "./partitions.js";
 import type { FilePlan } from "./plan.js";
 import { FileQueue } from "./queue.js";
 import type { Reporter } from "./reader.js";
@@ -96,9 +97,13 @@ export class FileSource implements Source<FileOffset> {
   }
 
   async reread(records: readonly RawRecord[]): Promise<Records> {
-    const origin = records[0]?.origin;
-    const name = origin?.kind === "file" ? relative(this.plan.selection.root, origin.path).replaceAll(sep, "/") : "";
-    return (await this.plan.variants.of(name)).reader(this.reporter).reread(records, this.context);
+    const variant = await this.plan.variants.of(this.nameOf(records[0]));
+    return variant.reader(this.reporter).reread(records, this.context);
+  }
+
+  /** Files with the same partition columns are of one variant. */
+  rereadGroup(record: RawRecord): string {
+    return JSON.stringify(partitionsOf(this.nameOf(record)).map(([key]) => key));
   }
 
   close(): Promise<void> {
@@ -107,6 +112,11 @@ export class FileSource implements Source<FileOffset> {
       this.listing.close();
       await this.slicer.close();
     });
+  }
+
+  private nameOf(record: RawRecord | undefined): string {
+    const origin = record?.origin;
+    return origin?.kind === "file" ? relative(this.plan.selection.root, origin.path).replaceAll(sep, "/") : "";
   }
 
   private async look(): Promise<void> {

@@ -87,16 +87,17 @@ export class BodyFormats {
     return bodyText(body, contentType, { encoding: this.encoding, mayGuess: format.name === "csv", tell });
   }
 
+  /** Which of the two formats that can be mixed a dead letter came in. */
+  nameOf(record: RawRecord | undefined): BodyFormatName {
+    return (record?.context as { layout?: { sep?: string } } | undefined)?.layout?.sep === undefined ? "json" : "csv";
+  }
+
+  /** The records are of one format. */
   async reread(records: readonly RawRecord[], request: BatchRequest): Promise<Records> {
-    const isCsv = records.filter(hasCsvLayout).length * 2 > records.length;
-    const batch = (await this.named(isCsv ? "csv" : "json")).batch(request);
+    const batch = (await this.named(this.nameOf(records[0]))).batch(request);
     await batch.addStored(records);
     return batch.finish();
   }
-}
-
-function hasCsvLayout({ context }: RawRecord): boolean {
-  return (context as { layout?: { sep?: string } } | undefined)?.layout?.sep !== undefined;
 }
 
 async function openBodyFormat(name: BodyFormatName, request: SourceRequest): Promise<BodyFormat> {

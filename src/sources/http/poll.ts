@@ -83,6 +83,10 @@ export class PollSource implements Source<Place> {
     return this.plan.formats.reread(records, this.context);
   }
 
+  rereadGroup(record: RawRecord): string {
+    return this.plan.formats.nameOf(record);
+  }
+
   async close(): Promise<void> {
     clearTimeout(this.timer);
     this.stream?.close();

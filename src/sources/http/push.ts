@@ -85,6 +85,10 @@ export class PushSource implements Source<PushOffset> {
     return this.plan.formats.reread(records, this.context);
   }
 
+  rereadGroup(record: RawRecord): string {
+    return this.plan.formats.nameOf(record);
+  }
+
   async close(): Promise<void> {
     await this.server?.close();
     this.buffer.close();
