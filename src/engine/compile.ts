@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { ConfigError } from "../common/errors.js";
+import type { Logger } from "../common/log.js";
 import type { RawOptions } from "../common/options.js";
 import type { SourceDefinition } from "../sources/source.js";
 import type { Connection } from "../sql/database.js";
@@ -57,7 +58,7 @@ export interface CompileSettings {
 
 export async function compile(plan: Plan, settings: CompileSettings): Promise<Program> {
   const compiler = new Compiler(plan.streaming, settings);
-  const root = await withExtraColumns(plan, compiler, settings.target?.extraColumns ?? []);
+  const root = await withExtraColumns(plan, compiler, settings.target?.extraColumns ?? [], settings.environment.log);
   // By identity, so that rewriting the query does not renumber the sources of a checkpoint.
   const identityOf = (scan: Scan): string => `${scan.definition.identity}\0${scan.definition.description}`;
   const scans = compiler.scans.toSorted(
@@ -81,7 +82,12 @@ function stepsUnder(step: Step): Step[] {
 }
 
 /** Passes on the metadata columns that the sink routes by, and refuses to lose a column that marks deletes. */
-async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly string[]): Promise<SqlStep> {
+async function withExtraColumns(
+  plan: Plan,
+  compiler: Compiler,
+  extras: readonly string[],
+  log: Logger,
+): Promise<SqlStep> {
   const { step: root } = await compiler.sqlStep(plan, true);
   const isAmong = (names: readonly string[], { name }: Field): boolean =>
     names.some((each) => each.toLowerCase() === name.toLowerCase());
@@ -91,6 +97,7 @@ async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly
     for (const field of schema.filter((each) => isAmong(extras, each) && !isAmong(selected, each))) {
       if (field.hidden) hidden.add(field.name);
       else if (!columns.has(field.name)) throw columnLeftOut(field.name);
+      else if (compiler.hasEffects) log.warn(notPassedOn(field.name), { code: "COLUMN_LEFT_OUT" });
     }
   }
   if (hidden.size === 0) return root;
@@ -106,6 +113,11 @@ async function withExtraColumns(plan: Plan, compiler: Compiler, extras: readonly
       throw error instanceof ConfigError ? columnLeftOut([...hidden].join(", ")) : error;
     },
   );
+}
+
+/** User code is given every column, so nothing tells whether it has dealt with this one. */
+function notPassedOn(name: string): string {
+  return `The query's result lacks the source's column ${name}, so a delete that your code does not handle is written as an upsert. To pass deletes on, return ${name} too.`;
 }
 
 function columnLeftOut(name: string): ConfigError {
