@@ -8,6 +8,7 @@ import type { Connection } from "../sql/database.js";
 import { parseSchema } from "../sql/ddl.js";
 import { appendRows, createTable, newTableName } from "../sql/values/tables.js";
 import type { Encoder } from "../warehouses/sink.js";
+import { formatTableName, parseTableName } from "../warehouses/table/table.js";
 import type { BatchContent, BatchContext, Feed } from "./feed.js";
 
 /** The columns of the dead-letter table. */
@@ -20,6 +21,8 @@ const MAX_COPIED_BYTES = 45_000;
 
 export interface CopySettings {
   readonly checkpoint: Checkpoint;
+  /** As the user named it. */
+  readonly table: string;
   readonly encoder: Encoder;
   readonly connection: Connection;
   readonly retry: RetrySettings;
@@ -52,7 +55,9 @@ async function copy(
     await appendRows(
       connection,
       table,
-      letters.map((letter) => rowOf(letter, checkpoint.queryId)),
+      letters
+        .filter((letter) => !isRefusedCopy(letter, settings.table))
+        .map((letter) => rowOf(letter, checkpoint.queryId)),
     );
     const rows = { sql: `SELECT * FROM ${table}`, schema: COPY_SCHEMA };
     const { parts } = await retryPassing(() => encoder.encode(rows, { ...batch, connection }), retry);
@@ -60,6 +65,12 @@ async function copy(
   } finally {
     await connection.run(`DROP TABLE ${table}`);
   }
+}
+
+/** Its copy would be refused too, and so on without end. */
+function isRefusedCopy({ origin }: DeadLetter, table: string): boolean {
+  const name = parseTableName(table);
+  return origin.kind === "load" && name !== undefined && origin.table === formatTableName(name);
 }
 
 function rowOf({ id, batch, createdAt, origin, column, reason, raw }: DeadLetter, queryId: string): DuckDBValue[] {

@@ -103,7 +103,7 @@ async function withCopies(feed: Feed, table: string, run: RunParts): Promise<Fee
   run.closers.add(() => copySink.close());
   const retry = loops.stagingRetry;
   const encoder = await retrying(run, () => copySink.bind(COPY_SCHEMA, retry.signal));
-  return copyingDeadLetters(feed, { checkpoint: folder.checkpoint, encoder, connection, retry });
+  return copyingDeadLetters(feed, { checkpoint: folder.checkpoint, table, encoder, connection, retry });
 }
 
 async function openSources(run: RunParts, { scans }: Program): Promise<Source[]> {

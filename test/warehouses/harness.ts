@@ -130,7 +130,7 @@ export function openSink(flavor, options, request = {}, provider = flavor === "d
 
 /** A session, and short ways to write through its public API. */
 export async function openWriter(flavor, server, config = {}) {
-  const { session, lines } = await openSession(config);
+  const { session, context, lines } = await openSession(config);
   const optionsOf = (table, options) => server.options(table, { "write.retry.interval.ms": 10, ...options });
   const directory = tempDirectory();
   const stream = (frame, table, options = {}) =>
@@ -139,7 +139,7 @@ export async function openWriter(flavor, server, config = {}) {
       .options(optionsOf(table, options))
       .option("checkpointLocation", join(directory, "checkpoint"));
   return {
-    ...{ session, lines, directory, stream },
+    ...{ session, context, lines, directory, stream },
     save: (table, ddl, rows, options = {}, mode = "append") =>
       session.createDataFrame(rows, ddl).write.format(flavor).options(optionsOf(table, options)).mode(mode).save(),
     /** Streams one file of JSON lines, and resolves to the query once it has ended. */
