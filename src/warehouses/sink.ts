@@ -69,7 +69,7 @@ export interface Encoder {
   misfits(rows: Relation, context: EncodeContext): Promise<Misfit[]>;
 }
 
-export const ROW_COLUMN = "__row";
+export const ROW_COLUMN = "__millrace_row";
 
 export interface Misfit extends Fault {
   readonly row: number;

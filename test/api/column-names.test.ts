@@ -17,12 +17,13 @@ test("a column named rowid hides no row from collect or from user code", async (
 });
 
 test.each([
-  ["INT", [5, 5, null]],
-  ["STRING", ["AAAR3sAAE", "AAAR3sAAF", "AAAR3sAAG"]],
-])("beside a column rowid %s, only the row that does not fit is set aside", async (type, values) => {
-  const table = await server.table(`id INT, rowid ${type}, name VARCHAR(2)`);
+  ["rowid", "INT", [5, 5, null]],
+  ["__row", "INT", [5, 5, null]],
+  ["rowid", "STRING", ["AAAR3sAAE", "AAAR3sAAF", "AAAR3sAAG"]],
+])("beside a column %s %s, only the row that does not fit is set aside", async (column, type, values) => {
+  const table = await server.table(`id INT, ${column} ${type}, name VARCHAR(2)`);
   const { streamJson, directory } = await openWriter("starrocks", server);
-  const records = values.map((rowid, id) => ({ id, rowid, name: id === 1 ? "long" : "ok" }));
+  const records = values.map((value, id) => ({ id, [column]: value, name: id === 1 ? "long" : "ok" }));
   await streamJson(
     table,
     records.map((record) => JSON.stringify(record)),
