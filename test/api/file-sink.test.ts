@@ -28,10 +28,9 @@ test.each([
   const { session, path } = await open();
   const frame = await session.sql(`SELECT ${columns}`);
   await frame.write.options(options)[format](path);
-  const { compression: _, ...shared } = options;
   expect(
     await session.read
-      .options(shared)
+      .options(options)
       .schema(await frame.schema())
       [format](path)
       .collect(),
@@ -60,12 +59,12 @@ test("a query that fails leaves the old files, and nothing else", async () => {
   await one(1).json(path);
   const failing = await session.sql("SELECT raise_error(concat('no ', id)) AS id FROM range(2)");
   await expect(failing.write.mode("overwrite").json(path)).rejects.toThrow("no 0");
-  expect([await ids(), readdirSync(parent)]).toEqual([[1], ["out"]]);
+  expect([await ids(), readdirSync(parent), readdirSync(path).length]).toEqual([[1], ["out"], 2]);
 });
 
 test("INSERT writes into a view over files", async () => {
   const { session, path, ids } = await open();
-  await session.sql(`CREATE TEMPORARY VIEW saved (id INT) USING json OPTIONS (path '${path}')`);
+  await session.sql(`CREATE TEMPORARY VIEW saved (id INT) USING json OPTIONS (path '${path}', mode 'FAILFAST')`);
   await session.sql("INSERT INTO saved VALUES (1), (2)");
   await session.sql("INSERT OVERWRITE saved SELECT id + 1 FROM saved");
   expect(await ids()).toEqual([2, 3]);

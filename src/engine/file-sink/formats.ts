@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { ConfigError } from "../../common/errors.js";
-import { flag, oneOf, parseOptions, type RawOptions, text } from "../../common/options.js";
+import { flag, oneOf, parseOptions, partitionOptions, type RawOptions, text } from "../../common/options.js";
 import { CsvOptions } from "../../formats/options.js";
 import { formatType } from "../../sql/ddl.js";
 import { castToString, convertNested } from "../../sql/dialect/cast.js";
@@ -37,7 +37,12 @@ export const ParquetSinkOptions = z.object({
     .describe("How pages are compressed."),
 });
 
-export function fileFormat(format: string, raw: RawOptions, timeZone: string): FileFormat {
+/** A view has one set of options for both directions. These say nothing of how a file is written. */
+const ONLY_FOR_READING =
+  /^(mode|inferschema|enforceschema|columnnameofcorruptrecord|maxrecordbytes|recursivefilelookup)$/;
+
+export function fileFormat(format: string, given: RawOptions, timeZone: string): FileFormat {
+  const [, raw] = partitionOptions(given, (name) => ONLY_FOR_READING.test(name));
   if (format === "csv") return csv(parseOptions(CsvSinkOptions, raw, "the csv sink"), timeZone);
   if (format === "json") return json(parseOptions(JsonSinkOptions, raw, "the json sink").compression, timeZone);
   const { compression } = parseOptions(ParquetSinkOptions, raw, "the parquet sink");

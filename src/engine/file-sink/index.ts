@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
 import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
 import { syncDirectory, syncFile } from "../../common/durable.js";
 import { ConfigError, describeError, errorCode, MillraceError } from "../../common/errors.js";
 import type { RawOptions } from "../../common/options.js";
@@ -20,10 +21,13 @@ export interface FileTarget {
   readonly mode: "errorifexists" | "ignore" | "append" | "overwrite";
 }
 
+/** Readers pass over names that start with a dot. */
+const STAGING_PREFIX = ".millrace-writing-";
+const SUCCESS = "_SUCCESS";
 /** What this sink, or Spark's, leaves in a folder. */
 const WRITTEN = /^\.?(part-\d+.*|_SUCCESS(\.crc)?)$/;
 
-/** Writes a batch query beside the target, and moves it there when it is whole. Resolves to the number of rows. */
+/** Writes a batch query into a hidden folder, and moves it to the target when it is whole. Resolves to the number of rows. */
 export async function writeFiles(
   plan: Plan,
   target: FileTarget,
@@ -33,8 +37,8 @@ export async function writeFiles(
   const { path, mode } = target;
   const format = fileFormat(target.format, target.options, environment.dialect.timeZone);
   const id = randomUUID();
-  // Readers pass over names that start with a dot.
-  const staging = join(dirname(path), `.${basename(path)}.${id}`);
+  // A folder that exists may be a volume of its own, from outside which nothing can be moved in.
+  const staging = join(existsSync(path) ? path : dirname(path), `${STAGING_PREFIX}${id}`);
   try {
     if (!(await mayWrite(target))) return 0;
     await mkdir(staging, { recursive: true });
@@ -57,11 +61,12 @@ export async function writeFiles(
 }
 
 async function mayWrite({ path, mode }: FileTarget): Promise<boolean> {
-  const entries = await readdir(path, { withFileTypes: true }).catch((error: unknown) => {
+  const all = await readdir(path, { withFileTypes: true }).catch((error: unknown) => {
     if (errorCode(error) === "ENOENT") return [];
     if (errorCode(error) !== "ENOTDIR") throw error;
     throw exists(`${path} is a file, or lies in one, and a write makes a folder.`, "Choose another path.");
   });
+  const entries = all.filter(({ name }) => !name.startsWith(STAGING_PREFIX));
   if (entries.length === 0 || mode === "append") return true;
   if (mode === "ignore") return false;
   if (mode !== "overwrite")
@@ -95,23 +100,24 @@ async function writeParts(
     else await syncFile(partPath());
     [parts, total] = [parts + 1, total + rows];
   }
-  await writeFile(join(staging, "_SUCCESS"), "");
+  await writeFile(join(staging, SUCCESS), "");
   await syncDirectory(staging);
   return total;
 }
 
+/** A new folder appears at once. In one that exists, `_SUCCESS` is missing until the files are all in place. */
 async function publish(staging: string, path: string, mode: FileTarget["mode"]): Promise<void> {
-  const old = `${staging}.old`;
-  const isThere = await readdir(path).then(
-    () => true,
-    () => false,
-  );
-  if (isThere && mode !== "overwrite") {
-    for (const name of (await readdir(staging)).sort().reverse()) await rename(join(staging, name), join(path, name));
-    return syncDirectory(path);
+  if (!existsSync(path)) {
+    await rename(staging, path);
+    return syncDirectory(dirname(path));
   }
-  if (isThere) await rename(path, old);
-  await rename(staging, path);
-  await syncDirectory(dirname(path));
-  await rm(old, { recursive: true, force: true });
+  const replaced = mode === "overwrite" ? (await readdir(path)).filter((name) => WRITTEN.test(name)) : [];
+  await rm(join(path, SUCCESS), { force: true });
+  const parts = (await readdir(staging)).filter((name) => name !== SUCCESS);
+  // New files come before old ones go, so that a crash in between loses no row.
+  for (const name of parts) await rename(join(staging, name), join(path, name));
+  await syncDirectory(path);
+  for (const name of replaced) await rm(join(path, name), { force: true });
+  await rename(join(staging, SUCCESS), join(path, SUCCESS));
+  await syncDirectory(path);
 }

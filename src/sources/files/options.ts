@@ -35,6 +35,7 @@ export const FileOptions = z.object({
     .prefault("off")
     .describe("What to do with a file once it is delivered."),
   sourceArchiveDir: text().optional().describe("Where cleanSource: archive moves files."),
+  compression: noEffect("it concerns writing, and a file that is read shows its own."),
   maxFileAge: noEffect("a file is loaded however old it is."),
   maxCachedFiles: noEffect("the listing is kept current by file events."),
   discardCachedInputRatio: noEffect("the listing is kept current by file events."),

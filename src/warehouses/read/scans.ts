@@ -2,6 +2,8 @@ import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { join } from "node:path";
 import type { Table } from "@uwdata/flechette";
+import { isDiskFull } from "../../common/durable.js";
+import { MillraceError } from "../../common/errors.js";
 import type { TabletGroup } from "./query-plan.js";
 import type { Reading } from "./reading.js";
 import { removeFiles, type Spooled } from "./records.js";
@@ -97,7 +99,13 @@ export class Scans {
     } catch (error) {
       await files.at(-1)?.file.close();
       await removeFiles(files.map(({ file }) => file));
-      throw error;
+      if (!isDiskFull(error)) throw error;
+      const problem = `The disk of ${directory} is full. The rows of a read wait there.`;
+      throw new MillraceError("DISK_FULL", {
+        problem,
+        remedy: "Set TMPDIR to a folder with more room, or read less.",
+        cause: error,
+      });
     }
   }
 }

@@ -105,12 +105,14 @@ test.each([
   ["SELECT 1 FROM range(3) r LEFT JOIN t ON r.id = t.id AND flag WHERE n IS NULL", "WHERE `flag` = TRUE"],
   ["SELECT 1 FROM t LEFT JOIN range(3) r ON r.id = t.id AND flag WHERE n = 0", "WHERE `n` = 0"],
   ["SELECT 1 FROM t a JOIN t b USING (id) WHERE a.n = 1 AND b.n > 0", "WHERE (`n` = 1 OR `n` > 0)"],
+  ["WITH c AS (SELECT * FROM t) SELECT 1 FROM c a JOIN c b ON a.id = b.id + 1 WHERE a.n = 1", "FROM `test`.`t`"],
+  ["SELECT 1 FROM t a WHERE n = 1 AND id NOT IN (SELECT n FROM t WHERE flag)", "WHERE (`n` = 1 OR `flag` = TRUE)"],
   ["SELECT n FROM t WHERE n = 1 UNION ALL SELECT n FROM t", "FROM `test`.`t`"],
 ])("%s", async (sql, ending) => {
   const session = await openViews("thrift", { "filter.query.in.max.count": 2 });
   const count = await (await session.sql(sql)).count();
   expect(cluster.lastSql().slice(-ending.length)).toBe(ending);
-  const unpushed = `WITH t AS (SELECT * FROM plain) ${sql}`;
+  const unpushed = `WITH t AS (SELECT * FROM plain) SELECT * FROM (${sql})`;
   if (!sql.includes("LIMIT")) expect(await (await session.sql(unpushed)).count()).toBe(count);
 });
 
