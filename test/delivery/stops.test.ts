@@ -116,8 +116,9 @@ describe("StarRocks' records of loads", () => {
       for (const fault of faults) fault.clear();
       server.sandbox.advanceClock(2 * 86_400_000);
       await server.sandbox.evictLabels();
+      const asked = server.inject({ step: "sql", action: "delay", delayMs: 1, match: "information_schema.loads" });
       await run();
-      expect(await ids()).toEqual([1]);
+      expect([await ids(), asked.hits]).toEqual([[1], 1]);
     },
   );
 });
