@@ -10,14 +10,28 @@ import { startDiscardingWarehouse } from "./warehouse.mjs";
 export const COMMAND = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 const BARE_DUCKDB = fileURLToPath(new URL("bare-duckdb.mjs", import.meta.url));
 
-/** What the cases share. A contender is a function that runs once, `{ check }`, and gives `{ seconds, peakMb, rows }`. */
+/**
+ * What the cases share. A contender is a function that runs once, `{ check }`, and gives `{ seconds, peakMb, rows }`.
+ * One that is marked `isLong` is repeated `repeatLong` times.
+ */
 export class Bench {
   directory = mkdtempSync(join(tmpdir(), "millrace-bench-"));
+  /** By case, all that was reported. */
+  figures = {};
+  #lines = [];
   #kept = new Map();
   #closers = [];
+  #loads = new Map();
+  #results = new Map();
 
-  constructor({ rows, repeat, quick }) {
-    Object.assign(this, { rows, repeat, quick });
+  constructor({ rows, repeat, repeatLong, quick, withSpark }) {
+    Object.assign(this, { rows, repeat, repeatLong, quick, withSpark });
+  }
+
+  begin(name) {
+    console.log(`\n${name}`);
+    this.#lines = [];
+    this.figures[name] = this.#lines;
   }
 
   /** Starts something once for the whole run. Its `close` or `stop` is called at the end. */
@@ -41,7 +55,9 @@ export class Bench {
    * `millrace run --once` on a pipeline, as a contender. With `check` the server keeps the bodies, and their content
    * is compared with `checksum`; rows are counted always.
    */
-  pipeline(pipeline, { flavor, table = "bench.events", rows = this.rows, loaded = rows, checksum, exitCode = 0 } = {}) {
+  pipeline(pipeline, settings = {}) {
+    const { flavor, table = "bench.events", rows = this.rows, loaded = rows, exitCode = 0 } = settings;
+    const { checksum, checksumOfBodies = checksumOfLoaded } = settings;
     return async ({ check }) => {
       const warehouse = await this.warehouse(flavor);
       const directory = this.scratch();
@@ -52,18 +68,21 @@ export class Bench {
       warehouse.reset(check && checksum ? bodies : undefined);
       const usage = await runNode([COMMAND, "run", file, "--once"], { exitCode });
       assert.equal(warehouse.committedRows, loaded, "rows committed");
-      if (check && checksum) assert.equal(await checksumOfLoaded(bodies), await checksum(), "checksum of the content");
+      if (check && checksum) assert.equal(await checksumOfBodies(bodies), await checksum(), "checksum of the content");
       rmSync(directory, { recursive: true });
       return { ...usage, rows };
     };
   }
 
-  /** The plain load of the standard rows from files in `format`. */
+  /** The plain load of the standard rows from files in `format`. Cases that ask for the same load share its timing. */
   fileLoad(format, { flavor, sink, rows = this.rows } = {}) {
-    return async (run) => {
+    const load = async (run) => {
       const source = { format, path: await dataFiles(format, rows), schema: SCHEMA };
       return this.pipeline({ source, sink }, { flavor, rows, checksum: () => checksumOfInput(rows) })(run);
     };
+    const key = JSON.stringify([format, flavor, sink, rows]);
+    if (!this.#loads.has(key)) this.#loads.set(key, load);
+    return this.#loads.get(key);
   }
 
   /** DuckDB by itself, writing `select` over the same files as typed TSV, and syncing it. */
@@ -82,34 +101,52 @@ export class Bench {
     };
   }
 
-  /** Checks each contender once, then times them in turns, so that a drift of the machine hits all alike. */
+  /**
+   * Times the contenders in turns, so that a drift of the machine hits all alike. Each one's first run is checked.
+   * Undefined ones are left out, and those that an earlier case timed keep their result.
+   */
   async compare(contenders) {
-    const runs = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
-    for (let round = 0; round <= this.repeat; round++) {
-      for (const [name, run] of Object.entries(contenders)) runs[name].push(await run({ check: round === 0 }));
+    const present = Object.entries(contenders).filter(([, run]) => run !== undefined);
+    const runs = new Map(present.filter(([, run]) => !this.#results.has(run)).map(([, run]) => [run, []]));
+    for (let round = 0; round < Math.max(1, this.repeat, this.repeatLong); round++) {
+      for (const [run, done] of runs) {
+        if (round === 0 || round < (run.isLong ? this.repeatLong : this.repeat))
+          done.push(await run({ check: round === 0 }));
+      }
     }
-    const results = {};
-    for (const [name, [checked, ...timed]] of Object.entries(runs)) {
-      const [seconds, peakMb] = ["seconds", "peakMb"].map((figure) => median(timed.map((run) => run[figure])));
-      results[name] = { seconds, peakMb, rate: checked.rows / seconds };
-      const rate = Math.round(results[name].rate).toLocaleString("en").padStart(10);
-      this.report(name, `${rate} rows/s ${seconds?.toFixed(2).padStart(7)} s ${peakMb?.toFixed(0).padStart(5)} MB`);
+    for (const [run, done] of runs) this.#results.set(run, summarize(done));
+    for (const [name, run] of present) {
+      const result = this.#results.get(run);
+      const rate = Math.round(result.rate).toLocaleString("en").padStart(10);
+      const memory = result.peakMb === undefined ? "" : `${result.peakMb.toFixed(0).padStart(5)} MB`;
+      this.report(name, `${rate} rows/s ${result.seconds.toFixed(2).padStart(7)} s ${memory}`, result);
     }
-    return results;
+    return Object.fromEntries(present.map(([name, run]) => [name, this.#results.get(run)]));
   }
 
-  report(name, figures) {
-    console.log(`  ${name.padEnd(44)}${this.repeat === 0 ? "checked" : figures}`);
+  report(name, text, numbers = {}) {
+    console.log(`  ${name.padEnd(52)}${this.repeat === 0 ? "checked" : text}`);
+    if (this.repeat > 0) this.#lines.push({ name, text: text.trim().replace(/ +/g, " "), ...numbers });
   }
 
+  /** A `target` that starts like "0.7 or more" or "3 or less" is judged. With a contender left out there is no value. */
   ratio(name, value, target) {
-    if (this.repeat > 0) this.report(name, `${value.toFixed(2).padStart(10)}${target ? ` (target: ${target})` : ""}`);
+    if (this.repeat === 0 || Number.isNaN(value)) return;
+    const [, bound, side] = /^([\d.]+) or (more|less)/.exec(target ?? "") ?? [];
+    const met = side && (side === "more" ? value >= Number(bound) : value <= Number(bound));
+    const verdict = target ? ` (target: ${target})${met === false ? " MISSED" : ""}` : "";
+    this.report(name, `${value.toFixed(2).padStart(10)}${verdict}`, { value, target, met });
   }
 
   async close() {
     for (const close of this.#closers) await close().catch(() => {});
     rmSync(this.directory, { recursive: true, force: true });
   }
+}
+
+function summarize(runs) {
+  const [seconds, peakMb] = ["seconds", "peakMb"].map((figure) => median(runs.map((run) => run[figure])));
+  return { seconds, peakMb, rate: runs[0].rows / seconds, runs: runs.map((run) => run.seconds) };
 }
 
 export function median(values) {

@@ -60,7 +60,7 @@ export async function startDiscardingWarehouse(flavor, tables) {
     transaction.state = state;
     if (state !== "VISIBLE") return;
     warehouse.committedRows += transaction.rows;
-    warehouse.onCommit();
+    warehouse.onCommit(transaction.rows);
   }
 
   async function answer(request) {

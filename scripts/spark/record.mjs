@@ -5,18 +5,15 @@
 // Only cases without an answer are asked, unless --all is given. --reasons prints why Spark refused a case.
 // Needs Maven and a JDK 17.
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { homedir, tmpdir } from "node:os";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import { fetchJars, JAVA_OPTIONS, SPARK_ENV } from "./java.mjs";
 
 const ANSWER_KEYS = ["type", "value", "columns", "rows", "error"];
-const OPENED_PACKAGES = ["java.lang", "java.lang.invoke", "java.net", "java.nio", "java.util", "sun.nio.ch"];
-const JAVA_OPTIONS = [
-  ...[...OPENED_PACKAGES, "sun.util.calendar"].map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
-  ...["-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-Dfile.encoding=UTF-8"],
-];
+const QUICK_START = ["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"];
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 const toLines = (values) => values.map((value) => `${JSON.stringify(value)}\n`).join("");
@@ -27,29 +24,15 @@ function readLines(path) {
   return lines.filter((line) => line.trim() !== "").map((line) => JSON.parse(line));
 }
 
-function fetchJars() {
-  const jars = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "millrace", "spark-3.5.10", "jars");
-  if (existsSync(jars)) return jars;
-  const goal = ["dependency:copy-dependencies", `-DoutputDirectory=${jars}.partial`];
-  execFileSync("mvn", ["-B", "-q", "-f", beside("pom.xml"), ...goal], { stdio: "inherit" });
-  renameSync(`${jars}.partial`, jars);
-  return jars;
-}
-
 function ask(cases, areStreams) {
   const scratch = mkdtempSync(join(tmpdir(), "millrace-spark-"));
-  const [questions, answers, logging] = ["cases", "answers", "log.properties"].map((name) => join(scratch, name));
+  const [questions, answers] = ["cases", "answers"].map((name) => join(scratch, name));
   try {
     writeFileSync(questions, toLines(cases.map((each) => ({ form: formOf(each), ...each }))));
-    writeFileSync(
-      logging,
-      "rootLogger.level = off\nrootLogger.appenderRef.a.ref = a\nappender.a.type = Null\nappender.a.name = a\n",
-    );
-    const options = [...JAVA_OPTIONS, `-Dlog4j2.configurationFile=${logging}`, "-cp", join(fetchJars(), "*")];
+    const options = [...JAVA_OPTIONS, ...QUICK_START, "-cp", fetchJars()];
     const main = areStreams ? [beside("Streams.java")] : [beside("Answers.java"), beside("../../test/spark/setup.sql")];
     const program = [...main, questions, answers, scratch];
-    const env = { ...process.env, SPARK_LOCAL_IP: "127.0.0.1", SPARK_LOCAL_HOSTNAME: "localhost" };
-    execFileSync("java", [...options, ...program], { cwd: scratch, env, stdio: "inherit" });
+    execFileSync("java", [...options, ...program], { cwd: scratch, env: SPARK_ENV, stdio: "inherit" });
     return readLines(answers);
   } finally {
     rmSync(scratch, { recursive: true, force: true });
