@@ -31,7 +31,11 @@ const { values, positionals } = parseArgs({
 const { quick } = values;
 const rows = Number(values.rows ?? (quick ? 4000 : 5_000_000));
 const [repeat, repeatLong] = [values.repeat, values["repeat-long"]].map((count) => (quick ? 0 : Number(count)));
-if (values.help || positionals.some((name) => !names.includes(name)) || ![rows, repeat, repeatLong].every(Number.isInteger)) {
+if (
+  values.help ||
+  positionals.some((name) => !names.includes(name)) ||
+  ![rows, repeat, repeatLong].every(Number.isInteger)
+) {
   console.error(`${USAGE}\nCases: ${names.join(", ")}`);
   process.exit(values.help ? 0 : 2);
 }

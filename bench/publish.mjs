@@ -27,15 +27,30 @@ const whole = (number) => Math.round(number).toLocaleString("en");
 const table = (head, rows) => [head, head.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
 
 function headline() {
-  const throughput = ({ rate, peakMb }) => `${whole(Math.round(rate / 1000) * 1000)} rows/s${peakMb ? `, ${whole(peakMb)} MB` : ""}`;
+  const throughput = ({ rate, peakMb }) =>
+    `${whole(Math.round(rate / 1000) * 1000)} rows/s${peakMb ? `, ${whole(peakMb)} MB` : ""}`;
   const row = (name, [ours, spark], describe, timeOf) =>
-    ours && [name, describe(ours), ...(spark ? [describe(spark), (timeOf(spark) / timeOf(ours)).toFixed(1)] : ["not run", ""])];
+    ours && [
+      name,
+      describe(ours),
+      ...(spark ? [describe(spark), (timeOf(spark) / timeOf(ours)).toFixed(1)] : ["not run", ""]),
+    ];
   const pair = (...names) => names.map((name) => lines.get(name));
   const seconds = (line) => line.seconds;
   const rows = [
     ...loads.map(({ name, results }) => row(name, results, throughput, seconds)),
-    row("A 40-row job", pair("40 rows to StarRocks", "40 rows, Spark noop"), (line) => `${line.seconds.toFixed(2)} s`, seconds),
-    row("File to commit", pair("File to commit", "File to end of batch, Spark noop"), ({ ms }) => `${whole(ms)} ms`, ({ ms }) => ms),
+    row(
+      "A 40-row job",
+      pair("40 rows to StarRocks", "40 rows, Spark noop"),
+      (line) => `${line.seconds.toFixed(2)} s`,
+      seconds,
+    ),
+    row(
+      "File to commit",
+      pair("File to commit", "File to end of batch, Spark noop"),
+      ({ ms }) => `${whole(ms)} ms`,
+      ({ ms }) => ms,
+    ),
   ];
   const head = ["", "Millrace", "Spark, `noop` sink", "Times as fast"];
   return `${table(head, rows.filter(Boolean))}\n\nMeasured on ${run.date}: ${run.setting}.`;
@@ -43,7 +58,12 @@ function headline() {
 
 function everything() {
   const rows = Object.entries(run.cases).flatMap(([name, own]) =>
-    own.map((line, at) => [at === 0 ? `\`${name}\`` : "", line.name, line.text.replace("MISSED", "**missed**"), line.runs?.length ?? ""]),
+    own.map((line, at) => [
+      at === 0 ? `\`${name}\`` : "",
+      line.name,
+      line.text.replace("MISSED", "**missed**"),
+      line.runs?.length ?? "",
+    ]),
   );
   return table(["Case", "What", "Figures", "Runs"], rows);
 }
@@ -52,7 +72,10 @@ function everything() {
 function fill(path, sections) {
   const marked = /(<!-- bench:(\w+) -->)[\s\S]*?(<!-- \/bench -->)/g;
   const page = readFileSync(join(project, path), "utf8");
-  writeFileSync(join(project, path), page.replace(marked, (_, start, name, end) => `${start}\n${sections[name]}\n${end}`));
+  writeFileSync(
+    join(project, path),
+    page.replace(marked, (_, start, name, end) => `${start}\n${sections[name]}\n${end}`),
+  );
 }
 
 const sections = { headline: headline(), chart: "![Rows a second, by load](performance.svg)", figures: everything() };

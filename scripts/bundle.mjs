@@ -18,7 +18,6 @@ export async function bundle() {
     // Not "node", under which the inlined libraries resolve to CommonJS that cannot be pruned.
     platform: "neutral",
     target: "node20",
-    keepNames: true,
     external: ["node:*", ...Object.keys(dependencies).filter((name) => !(name in INLINED))],
     logLevel: "warning",
   });

@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 import { median } from "../support/bench.mjs";
 import { dataFiles, duckdb, SCHEMA, standardRows } from "../support/data.mjs";
 import { runNode } from "../support/process.mjs";
+import { sparkLoad } from "../support/spark.mjs";
 
 const SMALL_BATCHES = fileURLToPath(new URL("../support/small-batches.mjs", import.meta.url));
 const TOTALS =
@@ -15,12 +16,16 @@ const WINDOWED = `SELECT count(*) AS id, window.start AS ts, CAST(sum(quantity) 
   FROM source GROUP BY window(ts, '10 seconds'), country`;
 
 export default async function state(bench) {
+  const { source, loaded, checksum } = await windowed(bench);
   const results = await bench.compare({
     CSV: bench.fileLoad("csv"),
-    "CSV, windowed aggregation": await windowed(bench),
+    "CSV, windowed aggregation": bench.pipeline({ source, sql: WINDOWED }, { loaded, checksum: () => checksum }),
+    "Windowed aggregation, Spark noop": sparkLoad(bench, { ...source, sql: WINDOWED }, { loaded }),
   });
-  const [plain, aggregated] = Object.values(results);
+  const [plain, aggregated, spark] = Object.values(results);
   bench.ratio("Aggregation against the plain load", aggregated.rate / plain.rate, "0.50 or more");
+  bench.ratio("Aggregation against Spark", aggregated.rate / spark?.rate, "3 or more");
+  bench.ratio("Aggregation, peak memory in MB", aggregated.peakMb, "400 or less");
 
   const { sandbox } = await bench.warehouse();
   await sandbox.query(`CREATE TABLE IF NOT EXISTS bench.totals ${TOTALS}`);
@@ -39,7 +44,7 @@ async function windowed(bench) {
   );
   const path = await dataFiles("csv", bench.rows);
   const source = { format: "csv", path, schema: SCHEMA, watermark: { column: "ts", delay: "0 seconds" } };
-  return bench.pipeline({ source, sql: WINDOWED }, { loaded, checksum: () => checksum });
+  return { source, loaded, checksum };
 }
 
 /** One process fills a running aggregation with so many keys, and the next takes batches of 1,000 of them. */

@@ -8,7 +8,8 @@ const COLUMNS = Array.from({ length: COPIES }, (_, copy) =>
 ).flat();
 
 const list = (describe) => COLUMNS.map(describe).join(", ");
-const select = (first, end) => `SELECT ${list(({ name, from }) => `${from} AS ${name}`)} FROM (${standardRows(first, end)})`;
+const select = (first, end) =>
+  `SELECT ${list(({ name, from }) => `${from} AS ${name}`)} FROM (${standardRows(first, end)})`;
 const checksumOf = async (rows) =>
   (await duckdb(`SELECT sum(hash(${list(({ name }) => name)}))::VARCHAR FROM ${rows}`))[0][0];
 
