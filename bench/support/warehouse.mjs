@@ -45,13 +45,17 @@ export async function startDiscardingWarehouse(flavor, tables) {
       if (keepIn !== undefined) appendFileSync(keepIn, chunk);
     }
     if (warehouse.loadMs > 0) await sleep(warehouse.loadMs);
-    transactions.set(label, { rows, state: flavor === "doris" ? "PRECOMMITTED" : "PREPARED" });
+    transactions.set(label, {
+      id: transactions.size + 1,
+      rows,
+      state: flavor === "doris" ? "PRECOMMITTED" : "PREPARED",
+    });
     return counts(label);
   }
 
   function counts(label) {
-    const { rows } = transactions.get(label);
-    return { Label: label, NumberTotalRows: rows, NumberLoadedRows: rows, NumberFilteredRows: 0 };
+    const { id, rows } = transactions.get(label);
+    return { TxnId: id, Label: label, NumberTotalRows: rows, NumberLoadedRows: rows, NumberFilteredRows: 0 };
   }
 
   function finish(label, state) {
