@@ -36,17 +36,21 @@ export class Packets {
   /** Reads no further, as what follows may be a TLS handshake. */
   private async take(bytes: number): Promise<Buffer | undefined> {
     const { socket } = this;
-    for (;;) {
-      const chunk: Buffer | null = socket.read(bytes);
-      if (chunk !== null) return chunk.length === bytes ? chunk : undefined;
-      if (socket.destroyed || socket.readableEnded) return undefined;
-      await new Promise<void>((resolve) => {
-        const wake = (): void => {
-          socket.off("readable", wake).off("close", wake);
-          resolve();
-        };
-        socket.on("readable", wake).on("close", wake);
-      });
+    let resume = (): void => {};
+    const wake = (): void => resume();
+    // Added once: each new listener is told at once of bytes that are there already, however few.
+    socket.on("readable", wake).on("close", wake);
+    try {
+      for (;;) {
+        const chunk: Buffer | null = socket.read(bytes);
+        if (chunk !== null) return chunk.length === bytes ? chunk : undefined;
+        if (socket.destroyed || socket.readableEnded) return undefined;
+        await new Promise<void>((resolve) => {
+          resume = resolve;
+        });
+      }
+    } finally {
+      socket.off("readable", wake).off("close", wake);
     }
   }
 }
