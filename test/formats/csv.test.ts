@@ -141,6 +141,13 @@ test("lineSep ends records, and maxColumns bounds them", async () => {
   expect([rows, bad[0].reason]).toEqual([[["x\ny", "1"]], "the record has more than 3 fields"]);
 });
 
+test("decimal commas in every row do not pass for the separator", async () => {
+  const text = "id;amount\n1;1,50\n2;2,75\n";
+  const { format, rows } = await read("csv", undefined, text, { header: true, inferSchema: true });
+  expect([formatSchema(format.schema), rows.length]).toEqual(["id BIGINT, amount STRING", 2]);
+  expect((await read("csv", "a INT, b STRING", text, { header: true })).rows[0]).toEqual(["1", "1,50"]);
+});
+
 test("a schema is inferred", async () => {
   const text =
     "id;zip;x;x;ok;day;at;\n1;01234;1;a;true;2024-01-02;2024-01-02;\n2;5;2.5;;FALSE;;2024-01-02 10:00:00;q\n";

@@ -63,7 +63,7 @@ export function findHead(text: ByteText, final: boolean, context: HeadContext): 
     readings.push(sample(text, start, final, sep, context));
     if (readings.at(-1)?.score === PERFECT) break;
   }
-  const best = readings.reduce((a, b) => (b.score > a.score ? b : a));
+  const best = readings.reduce((a, b) => (fitsBetter(b, a) ? b : a));
   const { rows, headerAt } = best;
   // Rows that are still to come could hold the header.
   if (!final && text.length < HEAD_BYTES / 2 && headerAt < 0 && rows.length === 0) return undefined;
@@ -93,6 +93,11 @@ interface Sample {
 }
 
 const PERFECT = 3;
+
+/** Split at its decimal commas, a file of semicolons is as regular, but only if its header is taken for a title. */
+function fitsBetter(one: Sample, other: Sample): boolean {
+  return one.score === other.score ? one.headerAt === 0 && other.headerAt > 0 : one.score > other.score;
+}
 
 function sample(text: ByteText, start: number, final: boolean, sep: string, context: HeadContext): Sample {
   const { options, names } = context;
@@ -141,7 +146,7 @@ function usesBackslashes(
   return faults(true) * 2 < faults(false);
 }
 
-export function namesIn(row: Split): string[] {
+function namesIn(row: Split): string[] {
   return row.cells.map((cell) =>
     fromByteText(cell ?? "")
       .trim()
