@@ -31,7 +31,7 @@ test("a spreadsheet's export goes through init, check and run", async () => {
 
 test("JSON gets its times and nested types, and runs on the Doris sandbox", async () => {
   const cwd = tempDirectory();
-  dropFile(join(cwd, "clicks.jsonl"), '{"id":1,"at":"2026-01-01T00:00:00Z","tags":["a"]}\n');
+  dropFile(join(cwd, "clicks.jsonl"), '{"id":1,"at":"2026-01-01T00:00:00Z","tags":["a"]}\nnot JSON\n');
   await runCli(["init", "clicks.jsonl", "--sink", "doris"], { cwd });
   expect(readFileSync(join(cwd, "table.sql"), "utf8")).toMatch(/`at` DATETIME\(6\)[\s\S]*`tags` ARRAY<STRING>/);
   expect((await runCli(["run", "pipeline.yaml", "--sandbox"], { cwd })).stdout).toMatch(

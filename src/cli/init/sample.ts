@@ -51,7 +51,9 @@ export async function sampleFile(session: Session, given: string, flags: InitFla
     format === "csv" &&
     (flags.header ?? startsWithNames(await read({ header: false, mode: "PERMISSIVE" }).limit(1).collect()));
   const own: RawOptions = format === "csv" ? { header } : {};
-  const schema = await schemaWithTimes(read(/csv|json/.test(format) ? { ...own, inferSchema: true } : own));
+  const schema = /csv|json/.test(format)
+    ? await inferSchema((more) => read({ ...own, ...more }))
+    : await schemaWithTimes(read(own));
   // A lone file may lie among others that are not like it.
   const pathGlobFilter = found.isDirectory() ? `*${name.replace(/^[^.]*/, "")}` : patternOf(name);
   const stem = found.isDirectory() ? basename(given) : name.replace(/[-_ .]*[\d.].*$/, "");
@@ -59,6 +61,7 @@ export async function sampleFile(session: Session, given: string, flags: InitFla
 }
 
 export async function sampleTopic(session: Session, topic: string, brokers: string): Promise<Sample> {
+  console.error(`Reading the topic ${topic} at ${brokers}.`);
   const options = { "kafka.bootstrap.servers": brokers, subscribe: topic };
   const messages = session.read.format("kafka").options(options).load().where("value IS NOT NULL");
   const lines: string[] = [];
@@ -72,7 +75,7 @@ export async function sampleTopic(session: Session, topic: string, brokers: stri
   const directory = await mkdtemp(join(tmpdir(), "millrace-init-"));
   try {
     await writeFile(join(directory, "sample.json"), `${lines.join("\n")}\n`);
-    const schema = await schemaWithTimes(session.read.option("inferSchema", true).json(directory));
+    const schema = await inferSchema((more) => session.read.options(more).json(directory));
     return {
       name: topic,
       format: "kafka",
@@ -85,10 +88,14 @@ export async function sampleTopic(session: Session, topic: string, brokers: stri
   }
 }
 
-/** JSON has no dates or times, so they are told from the text. A sample with a bad record keeps its text. */
-async function schemaWithTimes(frame: DataFrame): Promise<Schema> {
+function inferSchema(read: (options: RawOptions) => DataFrame): Promise<Schema> {
+  return schemaWithTimes(read({ inferSchema: true }), read({ inferSchema: true, mode: "DROPMALFORMED" }));
+}
+
+/** JSON has no dates or times, so they are told from the text of the good records. */
+async function schemaWithTimes(frame: DataFrame, goodRecords = frame): Promise<Schema> {
   const schema = schemaOf(await frame.schema());
-  const rows = await frame
+  const rows = await goodRecords
     .limit(SAMPLED_RECORDS)
     .collect()
     .catch(() => []);

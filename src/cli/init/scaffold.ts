@@ -40,7 +40,8 @@ export async function scaffold(given: string | undefined, flags: InitFlags): Pro
   await writeFile(pipelineFile, pipelineText({ name: name.table, sample, path, columns, sink, table, schemaPath }));
   const advice = '-- On a cluster of fewer than three backends, add the property "replication_num" = "1".';
   await writeFile(tableFile, `CREATE DATABASE IF NOT EXISTS ${backquote(name.database)};\n\n${advice}\n${create};\n`);
-  console.log(`Wrote ${pipelineFile} and ${tableFile}. Try them with:\n  millrace run ${pipelineFile} --sandbox`);
+  const command = process.env.npm_command === "exec" ? "npx millrace" : "millrace";
+  console.log(`Wrote ${pipelineFile} and ${tableFile}. Try them with:\n  ${command} run ${pipelineFile} --sandbox`);
 }
 
 async function takeSample(given: string | undefined, flags: InitFlags): Promise<Sample> {
