@@ -108,7 +108,7 @@ async function writeToFiles(
   const [path] = Object.values(paths).map(String);
   if (!path)
     throw new ConfigError("MISSING_OPTION", { problem: "The write has no path.", remedy: "Name the folder to write." });
-  const { writeFiles } = await import("../engine/file-sink/index.js");
+  const { writeFiles } = await import("../engine/sinks/files.js");
   const target = {
     format: sink.format.toLowerCase(),
     path: resolve(path),

@@ -1,8 +1,8 @@
 import { ConfigError } from "../common/errors.js";
 import { formatTable } from "../common/text-table.js";
-import { explainProgram } from "../engine/explain.js";
 import type { Plan } from "../engine/plan.js";
-import { countRows, inspectPlan, readRows, readText } from "../engine/read.js";
+import { explainProgram } from "../engine/program/explain.js";
+import { countRows, inspectPlan, readRows, readText } from "../engine/reading/read.js";
 import { formatSchemaTree } from "../sql/schema-tree.js";
 import type { Schema } from "../sql/types.js";
 import type { Row } from "../sql/values/to-js.js";
@@ -57,7 +57,7 @@ export class FrameActions<R> {
   /** The rows as Arrow, in bounded memory. Each item is a complete IPC stream of one record batch. */
   async *toArrowBatches(): AsyncGenerator<Uint8Array, void, undefined> {
     const [plan, { context }] = [this.batchPlan("toArrowBatches()"), this];
-    const { readArrowBatches } = await import("../engine/arrow-batches.js");
+    const { readArrowBatches } = await import("../engine/reading/arrow-batches.js");
     yield* context.iterate((environment) => readArrowBatches(plan, environment, context.signal));
   }
 

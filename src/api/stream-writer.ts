@@ -104,7 +104,7 @@ export class DataStreamWriter<R = Row> extends OptionBag {
         option,
       });
     }
-    const { foreachBatchSink } = await import("../engine/foreach-batch.js");
+    const { foreachBatchSink } = await import("../engine/sinks/foreach-batch.js");
     // A DataFrame makes this writer, so a static import would be a circle.
     const { DataFrame } = await import("./data-frame.js");
     return foreachBatchSink((rows, batchId) =>

@@ -2,7 +2,7 @@ import { Command } from "commander";
 import { describeFault, describeOrigin } from "../common/bad-record.js";
 import { formatTable, printable } from "../common/text-table.js";
 import { formatCount } from "../common/units.js";
-import type { Preview } from "../engine/preview.js";
+import type { Preview } from "../engine/reading/preview.js";
 import { type Conf, confOption } from "./conf.js";
 
 const SHOWN_BAD_RECORDS = 5;
@@ -18,7 +18,7 @@ export function checkCommand(): Command {
 
 async function check(file: string, conf: Conf): Promise<void> {
   const { SessionContext } = await import("../api/context.js");
-  const { preview } = await import("../engine/preview.js");
+  const { preview } = await import("../engine/reading/preview.js");
   const { loadPipeline } = await import("./pipeline/index.js");
   const { name, specIn, settings, locate } = await loadPipeline(file, conf);
   const onGoodLink = (line: string): void => console.log(`ok  ${printable(line)}`);

@@ -12,9 +12,9 @@ import { withFields } from "../common/log.js";
 import { formatCount } from "../common/units.js";
 import { Closers } from "./closers.js";
 import type { Environment } from "./environment.js";
-import type { Feed } from "./feed.js";
-import { Loops } from "./loops.js";
-import { openFeed, type RunParts } from "./open-feed.js";
+import type { Feed } from "./feeds/feed.js";
+import { openFeed, type RunParts } from "./feeds/open-feed.js";
+import { Loops } from "./loops/loops.js";
 import { Progress } from "./progress.js";
 import { createSink, type QuerySpec } from "./query-spec.js";
 

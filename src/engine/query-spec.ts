@@ -5,11 +5,11 @@ import { ConfigError } from "../common/errors.js";
 import { suggest } from "../common/nearest.js";
 import type { RawOptions } from "../common/options.js";
 import type { Sink, SinkProvider, SinkRequest } from "../warehouses/sink.js";
-import type { CompileSettings } from "./compile.js";
 import { sinkProvider } from "./connectors.js";
 import type { DeadLetterSettings } from "./dead-letter-options.js";
 import type { Environment } from "./environment.js";
 import type { Plan, ScanPlan } from "./plan.js";
+import type { CompileSettings } from "./program/compile.js";
 import type { Trigger } from "./trigger.js";
 
 export const OUTPUT_MODES = ["append", "update", "complete"] as const;

@@ -1,7 +1,7 @@
 import { SessionOptions } from "../../src/api/settings.js";
 import { DeadLetterOptions } from "../../src/engine/dead-letter-options.js";
-import { CsvSinkOptions, JsonSinkOptions, ParquetSinkOptions } from "../../src/engine/file-sink/formats.js";
-import { StaticTableOptions } from "../../src/engine/static-table.js";
+import { StaticTableOptions } from "../../src/engine/program/static-table.js";
+import { CsvSinkOptions, JsonSinkOptions, ParquetSinkOptions } from "../../src/engine/sinks/file-formats.js";
 import { TriggerOptions } from "../../src/engine/trigger.js";
 import { FORMAT_OPTIONS } from "../../src/formats/options.js";
 import { AvroOptions, DebeziumOptions, ProtobufOptions } from "../../src/formats/value-options.js";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { silentLogger } from "../../src/common/log.js";
 import { TRUSTED_MEMORY_MS } from "../../src/delivery/recovery.js";
-import { Loops } from "../../src/engine/loops.js";
+import { SourceFeed, storeStarts } from "../../src/engine/feeds/source-feed.js";
+import { Loops } from "../../src/engine/loops/loops.js";
 import { Progress } from "../../src/engine/progress.js";
-import { SourceFeed, storeStarts } from "../../src/engine/source-feed.js";
 import { AVAILABLE_NOW } from "../../src/engine/trigger.js";
 import { Disk, type SimulatedRow } from "./disk.js";
 import { Warehouse } from "./warehouse.js";

@@ -1,7 +1,7 @@
 import { ConfigError } from "../../common/errors.js";
-import { explainProgram } from "../../engine/explain.js";
 import type { Plan } from "../../engine/plan.js";
-import { inspectPlan } from "../../engine/read.js";
+import { explainProgram } from "../../engine/program/explain.js";
+import { inspectPlan } from "../../engine/reading/read.js";
 import { formatType, parseSchema } from "../../sql/ddl.js";
 import { checkLength } from "../../sql/dialect/tokens.js";
 import { withoutSecrets } from "../../sql/statements/cursor.js";

@@ -1,6 +1,6 @@
-import type { Program } from "../../engine/compile.js";
 import type { Plan, SqlPlan } from "../../engine/plan.js";
-import { inspectPlan } from "../../engine/read.js";
+import type { Program } from "../../engine/program/compile.js";
+import { inspectPlan } from "../../engine/reading/read.js";
 import type { SessionContext } from "../context.js";
 
 export type QueryText = Pick<SqlPlan, "text" | "start" | "parameters" | "edit" | "timeZone">;

@@ -4,7 +4,7 @@ import { DataFrame } from "../../api/data-frame.js";
 import { runStatement } from "../../api/statements/index.js";
 import { formatTable } from "../../common/text-table.js";
 import { formatCount } from "../../common/units.js";
-import { readJsonLines, readText } from "../../engine/read.js";
+import { readJsonLines, readText } from "../../engine/reading/read.js";
 import { unlessPipeClosed } from "../exit.js";
 import type { SqlFlags } from "../sql.js";
 

@@ -1,8 +1,8 @@
 import * as arrow from "@uwdata/flechette";
+import { ByteReader } from "../byte-reader.js";
 import { fieldsOf, listOf } from "../client/reply.js";
 import { type ColumnType, MAX_DECIMAL_PRECISION } from "../table/column-type.js";
 import type { Body } from "./body.js";
-import { ByteReader } from "./byte-reader.js";
 
 /** Between the lines that `arrowFormat` writes and Arrow IPC streams, one for each chunk of rows. */
 

@@ -1,7 +1,7 @@
 import { type Duplex, pipeline, Readable } from "node:stream";
 import { createGunzip, createGzip } from "node:zlib";
+import { ByteReader } from "../byte-reader.js";
 import type { Compression } from "./body.js";
-import { ByteReader } from "./byte-reader.js";
 
 type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 

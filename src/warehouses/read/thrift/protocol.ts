@@ -1,4 +1,4 @@
-import { ByteReader } from "../../write/byte-reader.js";
+import { ByteReader } from "../../byte-reader.js";
 
 /** Thrift's binary protocol, without frames. */
 
