@@ -93,3 +93,25 @@ test("a data directory keeps rows and prepared transactions, for its own flavor"
     [2, "b"],
   ]);
 });
+
+test("INSERT takes a thousand rows, whose values need not be of one type", async () => {
+  const { sandbox } = await serve({}, '(id BIGINT, name VARCHAR(9) DEFAULT "none", at DATETIME, n DECIMAL(30,2))');
+  const many = Array.from({ length: 1000 }, (_, id) => `(${id}, 'x', '2024-01-02 03:04:05', 1.5)`);
+  await sandbox.query(`INSERT INTO db.t VALUES ${many}, ('9007199254740993', 7, NULL, 1e1), (-1, DEFAULT, NULL, '2')`);
+  expect(await sandbox.query("SELECT id, name, n FROM db.t WHERE at IS NULL ORDER BY id")).toEqual([
+    { id: -1, name: "none", n: "2.00" },
+    { id: "9007199254740993", name: "7", n: "10.00" },
+  ]);
+  expect(await sandbox.query("SELECT count(*) FROM db.t")).toEqual([{ "count(*)": 1002 }]);
+});
+
+test("a generated column follows ALTER and UPDATE, and UPDATE keeps to the columns' rules", async () => {
+  const { sandbox, rows } = await serve({}, "(id INT NOT NULL, name VARCHAR(4), n INT NOT NULL) PRIMARY KEY(id)");
+  await sandbox.query("INSERT INTO db.t VALUES (1, 'a', 2); ALTER TABLE db.t ADD COLUMN twice INT AS n * 2");
+  expect(await rows()).toEqual([[1, "a", 2, 4]]);
+  await sandbox.query("UPDATE db.t SET n = n + 1 WHERE id = 1");
+  for (const change of ["name = 'too long'", "n = NULL", "n = 'x'", "twice = 1"]) {
+    await expect(sandbox.query(`UPDATE db.t SET ${change} WHERE id = 1`), change).rejects.toThrow(/filtered|generated/);
+  }
+  expect(await rows()).toEqual([[1, "a", 3, 6]]);
+});

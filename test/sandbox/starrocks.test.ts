@@ -144,3 +144,38 @@ test.each([
   await load("1\t3\n1\t2\n", headers);
   expect(await rows()).toEqual(expected);
 });
+
+test("a release before 3.1 ignores merge_condition in a transaction", async () => {
+  for (const [version, stored] of [
+    ["3.0.9", 3],
+    ["3.1.0", 5],
+  ]) {
+    const { call, walk, load, rows } = await starRocks({ version }, "(k INT NOT NULL, v INT) PRIMARY KEY(k)");
+    await load("1\t5\n");
+    await walk("a", "begin");
+    await call("load", "a", { merge_condition: "v" }, "1\t3\n");
+    await walk("a", "commit");
+    expect(await rows(), version).toEqual([[1, stored]]);
+  }
+});
+
+test("the loads of a transaction share their parameters and one size limit", async () => {
+  const { sandbox, call, walk, state } = await starRocks();
+  await walk("a", "begin", "load");
+  expect((await call("load", "a", { table: "other" })).Status).toBe("INVALID_ARGUMENT");
+  expect(await state("a")).toBe("PREPARE");
+  expect((await call("load", "a", { columns: "id,name" })).Message).toBe("load request not equal last.");
+  expect(await state("a")).toBe("ABORTED");
+
+  await sandbox.query('ADMIN SET FRONTEND CONFIG ("streaming_load_max_batch_size_mb" = "1")');
+  const load = () => call("load", "b", { format: "json" }, '{"id":1}'.padEnd(600_000));
+  await walk("b", "begin");
+  expect((await load()).Status).toBe("OK");
+  expect((await load()).Message).toContain("exceed the max size");
+});
+
+test("rows that cannot be applied abort their own load and no other", async () => {
+  const { load, state, rows } = await starRocks({}, "(k INT, v LARGEINT SUM) AGGREGATE KEY(k)");
+  expect((await load(`1\t${2n ** 126n}\n`.repeat(3), { label: "a" })).Status).toBe("Fail");
+  expect([await state("a"), (await load("2\t1\n")).Status, await rows()]).toEqual(["ABORTED", "Success", [[2, 1]]]);
+});

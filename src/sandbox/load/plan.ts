@@ -45,17 +45,21 @@ const SKETCH_FUNCTION = { bitmap: /bitmap/i, hll: /^hll_(hash|from_base64|empty)
 
 export function planLoad(table: Table, headers: Headers, settings: Settings): Plan {
   const mapping = parseMapping(table, headers, settings);
-  const scope = { flavor: settings.flavor, timeZone: timeZoneOf(headers.timezone) };
-  const expression = (text: string): string => `TRY_CAST((${translate(tokenize(text), scope)}) AS BOOLEAN)`;
   const isAssigned = (name: string): boolean => mapping.assignments.some((each) => sameName(each.name, name));
+  const fields = mapping.names.map((name) => ({
+    name,
+    column: isAssigned(name) ? undefined : findColumn(table, name),
+  }));
+  const isText = (name: string): boolean => fields.some((field) => !field.column && sameName(field.name, name));
+  const scope = { flavor: settings.flavor, timeZone: headers.timezone, isText };
+  const expression = (text: string): string => `TRY_CAST((${translate(tokenize(text), scope)}) AS BOOLEAN)`;
   const isGiven = (name: string): boolean => isAssigned(name) || mapping.names.some((each) => sameName(each, name));
   const columns = table.columns.filter((column) => isGiven(column.name));
   const partial = isPartial(table, headers, settings);
   checkColumns(table, columns, mapping, partial);
   if (headers.temporary_partitions) throw new Refusal(`Unknown partition '${headers.temporary_partitions}'`);
   return {
-    ...{ table, columns, partial },
-    fields: mapping.names.map((name) => ({ name, column: isAssigned(name) ? undefined : findColumn(table, name) })),
+    ...{ table, columns, partial, fields },
     assignments: mapping.assignments.map(({ name, tokens }) => ({ name, sql: translate(tokens, scope) })),
     deletes: settings.doris ? dorisDeletes(table, headers, isGiven, expression) : starRocksDeletes(table, isGiven),
     where: headers.where ? expression(headers.where) : "true",
@@ -166,10 +170,4 @@ function conditionOf(table: Table, given: readonly Column[], { merge_condition: 
   if (column === undefined) throw new Refusal(`Merge condition column ${name} does not exist in the load`);
   if (column.key) throw new Refusal(`Merge condition column ${name} should not be primary key!`);
   return column;
-}
-
-/** DuckDB knows offsets only by their names, in which the sign is reversed. */
-function timeZoneOf(header = "Asia/Shanghai"): string {
-  const [, sign, hours] = /^([+-])(\d\d?):00$/.exec(header) ?? [];
-  return sign ? `Etc/GMT${sign === "+" ? "-" : "+"}${Number(hours)}` : header;
 }

@@ -2,7 +2,7 @@ import { setImmediate as pause } from "node:timers/promises";
 import { type Column, findColumn, sameName, storedColumn } from "../storage/catalog.js";
 import type { Engine } from "../storage/engine.js";
 import { defaultValue, type Staged } from "../storage/merge.js";
-import { identifier, isNested, isSketch, literal, storedType } from "../storage/types.js";
+import { type ColumnType, identifier, isNested, isSketch, literal, storedType } from "../storage/types.js";
 import { convert } from "./casts.js";
 import type { Plan } from "./plan.js";
 import type { SourceRecord } from "./records.js";
@@ -101,10 +101,12 @@ function assigned(plan: Plan, source: string): string {
   }, source);
 }
 
+/** Whether an expression's value is cast to the type directly, and not by way of its text. */
+export const skipsText = (type: ColumnType): boolean => isNested(type) || isSketch(type) || type.kind === "varbinary";
+
 /** Casts the value of an expression. Where that fails it is NULL, however strict the load. */
 export function toColumn(value: string, { type }: Column): string {
-  const direct = isNested(type) || isSketch(type) || type.kind === "varbinary";
-  return direct ? `TRY_CAST(${value} AS ${storedType(type)})` : convert(`CAST(${value} AS VARCHAR)`, type);
+  return skipsText(type) ? `TRY_CAST(${value} AS ${storedType(type)})` : convert(`CAST(${value} AS VARCHAR)`, type);
 }
 
 /** Adds the checks that hold in every mode, to rows that have `#n`, `#problem` and the plan's columns by name. */
@@ -121,7 +123,7 @@ export function checked(plan: Plan, source: string): string {
     FROM (SELECT ${["*", ...defaults]} FROM (${source}))`;
 }
 
-function columnChecks(column: Column, deletes: string): string[] {
+export function columnChecks(column: Column, deletes: string): string[] {
   const name = identifier(column.name);
   const checks: string[] = [];
   if (!column.nullable && column.nextValue === undefined) {

@@ -60,7 +60,9 @@ async function addColumn(session: Session, table: Table, column: Column, placeme
   const after = placement?.accept("AFTER") ? requireColumn(table, placement.name()) : undefined;
   const place = after ? table.columns.indexOf(after) + 1 : placement?.accept("FIRST") ? 0 : table.columns.length;
   table.columns.splice(place, 0, column);
-  await rebuild(session, table, column, defaultValue(column));
+  const others = namedColumns(table.columns.filter((other) => other !== column));
+  const computed = column.generated && `(SELECT ${column.generated.sql} FROM (SELECT ${others}))`;
+  await rebuild(session, table, column, computed ?? defaultValue(column));
 }
 
 async function dropColumn(session: Session, table: Table, column: Column): Promise<void> {

@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { planLoad } from "../load/plan.js";
-import { checked, stageRows, toColumn } from "../load/stage.js";
+import { checked, columnChecks, skipsText, stageRows, toColumn } from "../load/stage.js";
 import { Refusal } from "../refusal.js";
 import {
+  type Column,
   namedColumns,
   requireColumn,
   storedColumn,
@@ -11,7 +12,7 @@ import {
   visibleColumns,
 } from "../storage/catalog.js";
 import { defaultValue } from "../storage/merge.js";
-import { backquoted, identifier, isSketch, literal } from "../storage/types.js";
+import { backquoted, identifier, isSketch, literal, storedType } from "../storage/types.js";
 import type { Session } from "./session.js";
 import { type Cursor, is, split } from "./tokens.js";
 import { translate } from "./translate.js";
@@ -28,31 +29,14 @@ export async function insert(session: Session, cursor: Cursor): Promise<number> 
   const mapping = columns.map(({ name, type }) => backquoted(name) + (isSketch(type) ? `=${type.kind}_empty()` : ""));
   const plan = planLoad(table, { columns: mapping.join(",") }, settings);
 
-  const converted = (values: readonly string[]): string => {
-    if (values.length !== columns.length) throw new Refusal("Column count doesn't match value count");
-    const named = columns.map((column, at) => `${toColumn(`(${values[at]})`, column)} AS ${identifier(column.name)}`);
-    const failures = columns.map((column, at) => {
-      const reason = literal(`Invalid value for column '${column.name}'`);
-      return `CASE WHEN (${values[at]}) IS NOT NULL AND ${toColumn(`(${values[at]})`, column)} IS NULL THEN ${reason} END`;
-    });
-    return `SELECT ${named}, coalesce(${failures}) AS "#problem"`;
-  };
-  let rows: string;
-  if (cursor.accept("VALUES")) {
-    const tuples: string[] = [];
-    do {
-      const values = split(cursor.group(), ",").map((tokens, at) => {
-        const column = columns[at];
-        return column && is(tokens[0], "DEFAULT") ? defaultValue(column) : translate(tokens, session.scope());
-      });
-      tuples.push(converted(values));
-    } while (cursor.accept(","));
-    rows = unionOf(tuples);
-  } else {
-    const query = translate(cursor.until(), session.scope());
-    const given = (await engine.read(`FROM (${query}) LIMIT 0`)).columnNames().map((_, at) => `"#value${at}"`);
-    rows = `${converted(given)} FROM (${query}) AS given(${given})`;
-  }
+  const query = cursor.accept("VALUES")
+    ? valueRows(session, cursor, columns)
+    : translate(cursor.until(), session.scope());
+  requireCount((await engine.read(`FROM (${query}) LIMIT 0`)).columnCount, columns);
+  const given = columns.map((_, at) => `"#value${at}"`);
+  const named = columns.map((column, at) => `${toColumn(`"#value${at}"`, column)} AS ${identifier(column.name)}`);
+  const failures = columns.map((column, at) => `CASE ${castCheck(`"#value${at}"`, column)} END`);
+  const rows = `SELECT ${named}, coalesce(${failures}) AS "#problem" FROM (${query}) AS given(${given})`;
 
   const transaction = transactions.begin(table, label);
   try {
@@ -73,11 +57,30 @@ export async function insert(session: Session, cursor: Cursor): Promise<number> 
   }
 }
 
-/** Halved, as DuckDB limits how deep a statement nests. */
-function unionOf(selects: readonly string[]): string {
-  if (selects.length <= 2) return selects.join(" UNION ALL ");
-  const half = selects.length >> 1;
-  return `(${unionOf(selects.slice(0, half))}) UNION ALL (${unionOf(selects.slice(half))})`;
+/** Each value is cast by itself, as DuckDB would bring those of one column to a common type and lose digits. */
+function valueRows(session: Session, cursor: Cursor, columns: readonly Column[]): string {
+  const scope = session.scope();
+  const tuples: string[] = [];
+  do {
+    const items = split(cursor.group(), ",");
+    requireCount(items.length, columns);
+    const values = columns.map((column, at) => {
+      const tokens = items[at] ?? [];
+      const value = is(tokens[0], "DEFAULT") ? defaultValue(column) : translate(tokens, scope);
+      return `CAST(${value} AS ${skipsText(column.type) ? storedType(column.type) : "VARCHAR"})`;
+    });
+    tuples.push(`(${values})`);
+  } while (cursor.accept(","));
+  return `VALUES ${tuples}`;
+}
+
+function requireCount(count: number, columns: readonly Column[]): void {
+  if (count !== columns.length) throw new Refusal("Column count doesn't match value count");
+}
+
+function castCheck(value: string, column: Column): string {
+  const reason = literal(`Invalid value for column '${column.name}'`);
+  return `WHEN ${value} IS NOT NULL AND ${toColumn(value, column)} IS NULL THEN ${reason}`;
 }
 
 export function deleteRows(session: Session, cursor: Cursor): Promise<number> {
@@ -87,23 +90,43 @@ export function deleteRows(session: Session, cursor: Cursor): Promise<number> {
   return session.warehouse.engine.run(`DELETE FROM ${storedTable(table)} WHERE rowid IN (${chosen})`);
 }
 
-export function updateRows(session: Session, cursor: Cursor): Promise<number> {
+export async function updateRows(session: Session, cursor: Cursor): Promise<number> {
+  const { engine } = session.warehouse;
   const table = session.table(cursor.path(), "UPDATE");
   if (table.model !== "PRIMARY" && table.model !== "UNIQUE")
     throw new Refusal(`table ${table.name} does not support update`);
   cursor.expect("SET");
-  const values = new Map<string, string>();
+  const given = parseAssignments(session, cursor, table);
+  cursor.expect("WHERE");
+  const values = table.columns.map((column) => {
+    const [value, name] = [given.get(column), identifier(column.name)];
+    return value === undefined ? name : `${toColumn(value, column)} AS ${name}`;
+  });
+  const failures = [...given].map(([column, value]) => castCheck(value, column));
+  const changes = `(SELECT "#row", CASE ${failures.join(" ")} END AS "#problem", ${values}
+    FROM ${namedRows(table)} WHERE ${translate(cursor.until(), session.scope())})`;
+  const checks = [...given.keys()].flatMap((column) => columnChecks(column, "false"));
+  const [bad] = await engine.rows<{ reason: string }>(`FROM (SELECT
+    CASE WHEN "#problem" NOTNULL THEN "#problem" ${checks.join(" ")} END AS reason FROM ${changes})
+    WHERE reason NOTNULL LIMIT 1`);
+  if (bad) throw new Refusal(`Update has filtered data in strict mode: ${bad.reason}`);
+  const assignments = table.columns
+    .filter((column) => given.has(column) || column.generated)
+    .map((column) => `${storedColumn(column)} = ${column.generated?.sql ?? identifier(column.name)}`);
+  return engine.run(`UPDATE ${storedTable(table)} AS old SET ${assignments} FROM ${changes} WHERE old.rowid = "#row"`);
+}
+
+function parseAssignments(session: Session, cursor: Cursor, table: Table): Map<Column, string> {
+  const values = new Map<Column, string>();
   do {
     const column = requireColumn(table, cursor.name());
-    if (column.key) throw new Refusal(`key column cannot be updated: ${column.name}`);
+    if (column.key || column.generated) {
+      throw new Refusal(`${column.key ? "key" : "generated"} column cannot be updated: ${column.name}`);
+    }
     cursor.expect("=");
-    values.set(storedColumn(column), toColumn(`(${translate(cursor.until(",", "WHERE"), session.scope())})`, column));
+    values.set(column, `(${translate(cursor.until(",", "WHERE"), session.scope())})`);
   } while (cursor.accept(","));
-  cursor.expect("WHERE");
-  const changes = `SELECT "#row", ${[...values].map(([name, value]) => `${value} AS ${name}`)}
-    FROM ${namedRows(table)} WHERE ${translate(cursor.until(), session.scope())}`;
-  return session.warehouse.engine.run(`UPDATE ${storedTable(table)} AS old
-    SET ${[...values.keys()].map((name) => `${name} = new.${name}`)} FROM (${changes}) AS new WHERE old.rowid = new."#row"`);
+  return values;
 }
 
 function namedRows(table: Table): string {

@@ -14,6 +14,8 @@ export interface Scope {
   readonly constant?: (name: string) => string | number | null | undefined;
   /** Whether a column of this name is a BITMAP or an HLL. */
   readonly isSketch?: (column: string) => boolean;
+  /** Whether this name is a field of a load that is still text. */
+  readonly isText?: (name: string) => boolean;
   /** In which `from_unixtime` and `unix_timestamp` work. */
   readonly timeZone?: string;
 }
@@ -29,6 +31,8 @@ const SYMBOLS: Readonly<Record<string, string>> = {
 };
 /** Column names that the warehouses take bare and DuckDB does not. */
 const RESERVED_BY_DUCKDB = new Set("AT DO ONLY USER VARIADIC PLACING SYMMETRIC LAMBDA ANALYSE RETURNING".split(" "));
+const ARITHMETIC = ["+", "-", "*", "/", "%"];
+const COMPARISONS = ["=", "<>", "!=", "<", "<=", ">", ">=", "BETWEEN"];
 const DATE_FORMATS: Readonly<Record<string, string>> = { "%i": "%M", "%s": "%S", "%M": "%B", "%T": "%H:%M:%S" };
 
 /** Turns a query or an expression of the warehouses' MySQL-like SQL into DuckDB's, token by token. */
@@ -107,12 +111,25 @@ class Translator {
   private term(): string {
     const { cursor } = this;
     if (cursor.sees("(")) return `(${this.inner(cursor.group())})`;
+    if (this.seesTextAsNumber()) return `TRY_CAST(${identifier(cursor.name())} AS DOUBLE)`;
     const token = cursor.next();
     if (token.kind === "string") return literal(token.value);
     if (token.kind === "number") return token.value;
     if (token.kind === "symbol") return this.symbol(token.value);
     if (cursor.sees("AS (")) this.aliases.push(token.value);
     return token.kind === "name" ? identifier(token.value) : this.word(token.value);
+  }
+
+  /** The servers read text as a number where it is calculated with or compared to one. DuckDB refuses to. */
+  private seesTextAsNumber(): boolean {
+    const { cursor, scope } = this;
+    const token = cursor.peek();
+    if (!token || !isName(token) || is(cursor.peek(1), "(") || !scope.isText?.(token.value)) return false;
+    return [-1, 1].some((side) => {
+      const isBeside = (operator: string): boolean => is(cursor.peek(side), operator);
+      const other = cursor.peek(2 * side);
+      return ARITHMETIC.some(isBeside) || (COMPARISONS.some(isBeside) && (other?.kind === "number" || is(other, "-")));
+    });
   }
 
   private symbol(symbol: string): string {
@@ -145,7 +162,7 @@ class Translator {
     const constant = inside.length === 0 ? this.scope.constant?.(lower) : undefined;
     if (constant !== undefined) return literal(constant);
     const parts = (separator: string): string[] => split(inside, separator).map((part) => this.inner(part));
-    const zone = literal(this.scope.timeZone ?? "Asia/Shanghai");
+    const zone = this.scope.timeZone ?? "Asia/Shanghai";
     switch (lower) {
       case "cast":
         return this.cast(new Cursor(inside));
@@ -164,9 +181,9 @@ class Translator {
         return `${lower === "map" ? "MAP" : ""} {${pairs.join(" ")}}`;
       }
       case "from_unixtime":
-        return `timezone(${zone}, to_timestamp(trunc(TRY_CAST(${this.inner(inside)} AS DOUBLE))))`;
+        return wallClock(`trunc(TRY_CAST(${this.inner(inside)} AS DOUBLE))`, zone);
       case "unix_timestamp":
-        return `epoch(${inside.length ? `timezone(${zone}, (${this.inner(inside)})::TIMESTAMP)` : "now()"})::BIGINT`;
+        return `(${inside.length ? epochSeconds(`(${this.inner(inside)})::TIMESTAMP`, zone) : "epoch(now())"})::BIGINT`;
       case "date_format":
       case "str_to_date": {
         const [value, format = ""] = parts(",");
@@ -188,4 +205,20 @@ class Translator {
     cursor.end();
     return `TRY_CAST(${value} AS ${storedType(type)})`;
   }
+}
+
+/** DuckDB knows zones only by name. */
+function offsetSeconds(zone: string): number | undefined {
+  const [, sign, hours, minutes] = /^([+-])(\d\d?):(\d\d)$/.exec(zone) ?? [];
+  return sign === undefined ? undefined : Number(`${sign}60`) * (Number(hours) * 60 + Number(minutes));
+}
+
+function wallClock(seconds: string, zone: string): string {
+  const offset = offsetSeconds(zone);
+  return `timezone(${literal(offset === undefined ? zone : "UTC")}, to_timestamp(${seconds} + ${offset ?? 0}))`;
+}
+
+function epochSeconds(moment: string, zone: string): string {
+  const offset = offsetSeconds(zone);
+  return `epoch(timezone(${literal(offset === undefined ? zone : "UTC")}, ${moment})) - (${offset ?? 0})`;
 }

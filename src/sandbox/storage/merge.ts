@@ -8,7 +8,7 @@ import {
   type Table,
 } from "./catalog.js";
 import type { Engine } from "./engine.js";
-import { identifier, isSketch, storedType } from "./types.js";
+import { type ColumnType, identifier, isSketch, storedType } from "./types.js";
 
 /** Rows that wait for their commit. Their table has `#n` for their order, `#gone` for deletes, and `columnIds`. */
 export interface Staged {
@@ -22,8 +22,8 @@ export interface Staged {
   readonly conditionId: number | undefined;
 }
 
-const AGGREGATES: Readonly<Record<string, (column: string) => string>> = {
-  SUM: (column) => `sum(${column})`,
+const AGGREGATES: Readonly<Record<string, (column: string, type: ColumnType) => string>> = {
+  SUM: (column, type) => overflowed(`sum(${column})`, type),
   MIN: (column) => `min(${column})`,
   MAX: (column) => `max(${column})`,
   REPLACE: (column) => `arg_max_null(${column}, "#n")`,
@@ -31,6 +31,16 @@ const AGGREGATES: Readonly<Record<string, (column: string) => string>> = {
   BITMAP_UNION: (column) => `sandbox_bitmap_union(${column})`,
   HLL_UNION: (column) => `sandbox_hll_union(${column})`,
 };
+
+const INTEGER_BITS: Readonly<Record<string, bigint>> = { tinyint: 8n, smallint: 16n, int: 32n, bigint: 64n };
+
+/** A sum that outgrows its column fails no load: an integer wraps around, and anything else becomes NULL. */
+function overflowed(sum: string, type: ColumnType): string {
+  const bits = INTEGER_BITS[type.kind];
+  if (bits === undefined) return `TRY_CAST(${sum} AS ${storedType(type)})`;
+  const half = 2n ** (bits - 1n);
+  return `((${sum} + ${half}) & ${2n * half - 1n}) - ${half}`;
+}
 
 export const AGGREGATIONS = Object.keys(AGGREGATES);
 
@@ -91,7 +101,7 @@ function sameKey(table: Table): string {
 function aggregated(table: Table, incoming: string): string {
   const values = table.columns.map((column) => {
     const name = storedColumn(column);
-    return `${AGGREGATES[column.aggregation ?? ""]?.(name) ?? name} AS ${name}`;
+    return `${AGGREGATES[column.aggregation ?? ""]?.(name, column.type) ?? name} AS ${name}`;
   });
   return `WITH new AS ${incoming} SELECT max("#n") AS "#n", false AS "#gone", ${values}
     FROM (FROM new UNION ALL BY NAME

@@ -92,6 +92,7 @@ export class Transactions {
   async commit(transaction: Transaction): Promise<void> {
     await this.change(transaction, { state: "COMMITTED", ended: this.ending() });
     await this.publish();
+    if (transaction.state === "ABORTED") throw new Refusal(transaction.reason, "INTERNAL_ERROR");
   }
 
   async abort(transaction: Transaction, reason: string): Promise<void> {
@@ -108,6 +109,11 @@ export class Transactions {
       await this.change(transaction, { state: "VISIBLE", staged: undefined }, async () => {
         // Rows for a table that was dropped or truncated meanwhile are lost, and the commit still succeeds.
         if (staged && table?.generation === staged.generation) await merge(this.engine, table, staged);
+      }).catch((error: unknown) => {
+        if (!(error instanceof Refusal)) throw error;
+        // Left committed, it would fail again before every later transaction of every table.
+        const reason = `the sandbox could not apply the rows: ${error.message}`;
+        return this.change(transaction, { state: "ABORTED", reason, staged: undefined });
       });
     }
   }
