@@ -172,6 +172,8 @@ export class SpoolBuilder implements RecordsBuilder {
       message.extras === undefined || extras.fields.length === 0 ? undefined : extras.encode(message.extras);
     if (extra !== undefined) this.spools.hasExtras = true;
     const seen = this.decoding.syntax.hasOwnLineEnd ? end - 1 : end;
+    const isBare = extra === undefined && message.fault === undefined && head === 0 && seen === end;
+    if (isBare && window.takeIfPlain(start, end, scanner)) return;
     const stretch = { start: start + head, end: seen, final: true, scanner, part: 0, extra, messageEnd: end - 1 };
     const before = window.records;
     window.within = undefined;

@@ -94,6 +94,15 @@ export class Window {
     return base + at;
   }
 
+  /** Takes a stretch that is one plain record, as most messages are, for a fraction of what `walk` costs. */
+  takeIfPlain(start: number, end: number, { plain, plainSpansLines }: Scanner): boolean {
+    if (plain === undefined || end - start > this.rules.maxRecordBytes) return false;
+    if (plainEnd(plain, this.text, start) !== end || !this.isText(start, end)) return false;
+    this.keep(start, end);
+    this.lineBreaks += plainSpansLines ? countLines(this.text, start, end) : 1;
+    return true;
+  }
+
   reject(start: number, end: number, fault: Fault, stretch: Stretch, row = ""): void {
     const { keepBad } = this.rules;
     if (keepBad === undefined) this.rejected.push({ start, end, fault, after: this.ranges.length / 2 });
