@@ -87,6 +87,19 @@ test("csv messages may have a header and a line end of their own", async () => {
   expect((await contentOf(await builder.finish(), format.schema)).rows.join(" ")).toBe("1,a 2,b");
 });
 
+test("a quote that one csv message leaves open is not closed by the next", async () => {
+  const { format, builder } = await open("csv", "id INT, name STRING", {});
+  // The first teaches the pattern for plain records that they may span lines.
+  const texts = ['1,"a\nb"', '2,"c\nd"', '3,"open', '4,shut"', "5,e\n6,f", "7,g"];
+  await builder.addMessages(
+    texts.map((text) => ({ bytes: Buffer.from(text) })),
+    kafka,
+  );
+  const { rows, bad } = await contentOf(await builder.finish(), format.schema);
+  expect(rows.join(" ")).toBe('1,a\nb 2,c\nd 4,shut" 5,e 6,f 7,g');
+  expect(bad).toMatchObject([{ raw: '3,"open' }]);
+});
+
 test("dead letters are read again under their file's header and constants", async () => {
   const settings = { extra: "part INT", constants: { part: 7 } };
   const { sifted } = await read("csv", "id INT, day DATE", "day;id\n03/04/2025;1\nnever;2\n", {}, settings);
