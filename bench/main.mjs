@@ -10,6 +10,7 @@ const USAGE = `Usage: npm run bench -- [CASE...] [options]
   --rows N         The size of the standard input (5,000,000)
   --repeat N       Runs of each contender (3)
   --repeat-long N  Runs of Spark, and of ten times the input (1)
+  --repeat-rest N  Runs in the cases other than ${HEADLINES.join(", ")} (as --repeat)
   --no-spark       Leave out Spark, which needs Maven and a JDK 17
   --json FILE      Write the figures there, for bench/publish.mjs
   --quick          Check every case on a small input, without Spark, and time nothing`;
@@ -22,6 +23,7 @@ const { values, positionals } = parseArgs({
     rows: { type: "string" },
     repeat: { type: "string", default: "3" },
     "repeat-long": { type: "string", default: "1" },
+    "repeat-rest": { type: "string" },
     "no-spark": { type: "boolean", default: false },
     json: { type: "string" },
     quick: { type: "boolean", default: false },
@@ -30,11 +32,12 @@ const { values, positionals } = parseArgs({
 });
 const { quick } = values;
 const rows = Number(values.rows ?? (quick ? 4000 : 5_000_000));
-const [repeat, repeatLong] = [values.repeat, values["repeat-long"]].map((count) => (quick ? 0 : Number(count)));
+const counts = [values.repeat, values["repeat-long"], values["repeat-rest"] ?? values.repeat];
+const [repeat, repeatLong, repeatRest] = counts.map((count) => (quick ? 0 : Number(count)));
 if (
   values.help ||
   positionals.some((name) => !names.includes(name)) ||
-  ![rows, repeat, repeatLong].every(Number.isInteger)
+  ![rows, repeat, repeatLong, repeatRest].every(Number.isInteger)
 ) {
   console.error(`${USAGE}\nCases: ${names.join(", ")}`);
   process.exit(values.help ? 0 : 2);
@@ -46,6 +49,7 @@ const run = { version: 1, date: new Date().toISOString().slice(0, 10), setting, 
 console.log(quick ? "Quick form: every result is checked, and nothing is timed." : setting);
 for (const name of positionals.length > 0 ? positionals : names) {
   bench.begin(name);
+  bench.repeat = HEADLINES.includes(name) ? repeat : repeatRest;
   try {
     await (await import(`./cases/${name}.mjs`)).default(bench);
   } catch (error) {

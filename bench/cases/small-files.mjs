@@ -21,7 +21,7 @@ async function smallFiles(rows) {
 }
 
 export default async function manySmallFiles(bench) {
-  const files = Math.max(10, Math.round(bench.rows / 5000) * 10);
+  const files = Math.max(20, Math.round(bench.rows / 5000) * 10);
   const load = async (count) => {
     const rows = count * ROWS_PER_FILE;
     const source = { format: "csv", path: await smallFiles(rows), schema: SCHEMA };

@@ -69,7 +69,8 @@ export async function startDiscardingWarehouse(flavor, tables) {
 
   async function answer(request) {
     const { pathname, searchParams } = new URL(request.url, "http://localhost");
-    const { label, txn_operation, authorization } = request.headers;
+    const { txn_id, txn_operation, authorization } = request.headers;
+    const label = request.headers.label ?? [...transactions.keys()][txn_id - 1];
     const call = pathname.split("/").at(-1);
     switch (call) {
       case "begin":
