@@ -10,7 +10,7 @@ import { formatSchema } from "../../sql/ddl.js";
 import { backquote } from "../../warehouses/client/mysql.js";
 import { DDL as DORIS_DDL } from "../../warehouses/doris/index.js";
 import { DDL as STARROCKS_DDL } from "../../warehouses/starrocks/index.js";
-import { parseTableName } from "../../warehouses/table/table.js";
+import { parseTableName, type Table, type TableName } from "../../warehouses/table/table.js";
 import { createStatement, newTable } from "../../warehouses/write/table-ddl.js";
 import type { InitFlags } from "../init.js";
 import { pipelineText } from "./pipeline-text.js";
@@ -24,15 +24,19 @@ export async function scaffold(given: string | undefined, flags: InitFlags): Pro
   const sample = await takeSample(given, flags);
   const columns = plainNames(sample.schema.map((field) => field.name));
   console.error(`Found the columns ${printable(formatSchema(sample.schema))}`);
-  const sink = flags.sink ?? (await ask("Warehouse, starrocks or doris", "starrocks")).toLowerCase();
-  if (sink !== "starrocks" && sink !== "doris") throw refusal(`"${sink}" is no warehouse.`, "Give starrocks or doris.");
-  const table = flags.table ?? (await ask("Table", `test.${plainNames([sample.name])[0]}`));
-  const name = parseTableName(table);
-  if (name === undefined) throw refusal(`"${table}" is not a table's full name.`, "Give it as database.table.");
-  const key = flags.key ?? (await ask("Primary key columns, or none to keep every row", ""));
+  const sink = flags.sink ?? (await askUntilValid("Warehouse, starrocks or doris", "starrocks", sinkNamed));
+  const { table, name } =
+    flags.table === undefined
+      ? await askUntilValid("Table", `test.${plainNames([sample.name])[0]}`, tableNamed)
+      : tableNamed(flags.table);
 
   const fields = sample.schema.map((field, at) => ({ ...field, name: columns[at] ?? field.name }));
-  const planned = newTable(name, fields, key === "" ? undefined : plainNames(key.split(",")), "--key");
+  const keyedBy = (key: string): Table =>
+    newTable(name, fields, key === "" ? undefined : plainNames(key.split(",")), "--key");
+  const planned =
+    flags.key === undefined
+      ? await askUntilValid("Primary key columns, or none to keep every row", "", keyedBy)
+      : keyedBy(flags.key);
   const create = createStatement(planned, sink === "doris" ? DORIS_DDL : STARROCKS_DDL);
   const schemaPath = relative(flags.out, createRequire(import.meta.url).resolve("millrace/pipeline.schema.json"));
   const path = sample.path === undefined ? undefined : relative(flags.out, sample.path) || ".";
@@ -59,6 +63,31 @@ async function takeSample(given: string | undefined, flags: InitFlags): Promise<
     return await sampleTopic(session, topic, flags.brokers ?? (await ask("Its brokers", "127.0.0.1:9092")));
   } finally {
     await session.close();
+  }
+}
+
+function sinkNamed(answer: string): "starrocks" | "doris" {
+  const sink = answer.toLowerCase();
+  if (sink !== "starrocks" && sink !== "doris") throw refusal(`"${sink}" is no warehouse.`, "Give starrocks or doris.");
+  return sink;
+}
+
+function tableNamed(table: string): { table: string; name: TableName } {
+  const name = parseTableName(table);
+  if (name === undefined) throw refusal(`"${table}" is not a table's full name.`, "Give it as database.table.");
+  return { table, name };
+}
+
+/** A slip costs one answer, not all of them. */
+async function askUntilValid<T>(question: string, fallback: string, read: (answer: string) => T): Promise<T> {
+  for (;;) {
+    const answer = await ask(question, fallback);
+    try {
+      return read(answer);
+    } catch (error) {
+      if (!(error instanceof ConfigError) || answer === fallback) throw error;
+      console.error(printable(`${error.problem} ${error.remedy}`));
+    }
   }
 }
 
