@@ -70,6 +70,14 @@ export function formatType(type: DataType): string {
   }
 }
 
+/** As Spark's DESCRIBE and `typeof` write a type: its words in lower case, and its fields' names as they are. */
+export function simpleString(type: DataType): string {
+  if (type.kind === "array") return `array<${simpleString(type.element)}>`;
+  if (type.kind === "map") return `map<${simpleString(type.key)},${simpleString(type.value)}>`;
+  if (type.kind !== "struct") return formatType(type).toLowerCase();
+  return `struct<${type.fields.map((field) => `${field.name}:${simpleString(field.type)}`).join(",")}>`;
+}
+
 /** A name as Spark SQL spells it: in backticks where it needs them. */
 export function formatName(name: string): string {
   return /^(?!\d+$)\w+$/.test(name) ? name : `\`${name.replaceAll("`", "``")}\``;

@@ -2,7 +2,7 @@ import { ConfigError } from "../../common/errors.js";
 import type { Plan } from "../../engine/plan.js";
 import { explainProgram } from "../../engine/program/explain.js";
 import { inspectPlan } from "../../engine/reading/read.js";
-import { formatType, parseSchema } from "../../sql/ddl.js";
+import { parseSchema, simpleString } from "../../sql/ddl.js";
 import { checkLength } from "../../sql/dialect/tokens.js";
 import { withoutSecrets } from "../../sql/statements/cursor.js";
 import { parseStatement, type Statement } from "../../sql/statements/parse.js";
@@ -96,12 +96,4 @@ async function run(context: SessionContext, statement: Statement, whole: QueryTe
       await create(context, statement, query);
       return {};
   }
-}
-
-/** As Spark's DESCRIBE writes a type: its words in lower case, and its fields' names as they are. */
-function simpleString(type: Schema[number]["type"]): string {
-  if (type.kind === "array") return `array<${simpleString(type.element)}>`;
-  if (type.kind === "map") return `map<${simpleString(type.key)},${simpleString(type.value)}>`;
-  if (type.kind !== "struct") return formatType(type).toLowerCase();
-  return `struct<${type.fields.map((field) => `${field.name}:${simpleString(field.type)}`).join(",")}>`;
 }

@@ -4,8 +4,10 @@ import { pathToFileURL } from "node:url";
 import type { Json } from "../../common/json.js";
 import type { Constants } from "../../formats/format.js";
 import { formatType, parseType } from "../../sql/ddl.js";
+import { fitsInteger } from "../../sql/numbers.js";
 import { checkTimeZone, offsetAtWallClock } from "../../sql/time-zone.js";
 import type { DataType, Field, Schema } from "../../sql/types.js";
+import { isIntegral } from "../../sql/types.js";
 import { baseName, childName, folderOf } from "./names.js";
 import { FileRefusal } from "./refusal.js";
 import type { Selection } from "./selection.js";
@@ -22,7 +24,6 @@ export const METADATA_FIELD: Field = {
 
 const HIVE_NULL = "__HIVE_DEFAULT_PARTITION__";
 const MAX_SAMPLED_FOLDERS = 2000;
-const INTEGER_BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, int: 32, bigint: 64 };
 
 type Partition = readonly [key: string, value: string | null];
 
@@ -108,9 +109,8 @@ function metadataOf(path: string, name: string, { size, modifiedMs }: Stamp): Js
 
 /** Undefined where the text is no value of the type. */
 function converted(text: string, type: DataType, timeZone = "UTC"): Json | undefined {
-  const bits = INTEGER_BITS[type.kind];
-  if (bits !== undefined) {
-    const fits = /^-?\d{1,30}$/.test(text) && BigInt.asIntN(bits, BigInt(text)) === BigInt(text);
+  if (isIntegral(type)) {
+    const fits = /^-?\d{1,30}$/.test(text) && fitsInteger(BigInt(text), type);
     return fits ? String(BigInt(text)) : undefined;
   }
   switch (type.kind) {

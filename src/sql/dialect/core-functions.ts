@@ -1,5 +1,4 @@
-import { parseType } from "../ddl.js";
-import type { DataType } from "../types.js";
+import { parseType, simpleString } from "../ddl.js";
 import type { Call, FunctionDefinition, ScalarFunction } from "./definition.js";
 import { type Expr, fieldOf, textLiteral, typed, VOID } from "./expression.js";
 import { DAY_TIME, intervalLiteral } from "./intervals.js";
@@ -38,7 +37,7 @@ export const CORE_FUNCTIONS: readonly FunctionDefinition[] = [
       like(text, pattern, { ignoreCase: name === "ilike" }, call.timeZone),
     ),
   ),
-  scalar("typeof", "expr", [1, 1], (_, { type }) => textLiteral(catalogName(type))),
+  scalar("typeof", "expr", [1, 1], (_, { type }) => textLiteral(simpleString(type))),
   scalar("window_time", "window", [1, 1], lastInstant),
   clause("window", "time, duration[, slide[, offset]]", [2, 4], "in GROUP BY or in the select list"),
   clause("session_window", "time, gap", [2, 2], "in GROUP BY"),
@@ -53,21 +52,4 @@ export function lastInstant(call: Pick<Call, "operator">, window: Expr): Expr {
     refuse("This is not a time window.", "Pass a column that window() or session_window() made.");
   }
   return call.operator("-", fieldOf(window, end), intervalLiteral(1n, DAY_TIME));
-}
-
-function catalogName(type: DataType): string {
-  switch (type.kind) {
-    case "decimal":
-      return `decimal(${type.precision},${type.scale})`;
-    case "interval":
-      return `interval ${type.fields.toLowerCase()}`.trim();
-    case "array":
-      return `array<${catalogName(type.element)}>`;
-    case "map":
-      return `map<${catalogName(type.key)},${catalogName(type.value)}>`;
-    case "struct":
-      return `struct<${type.fields.map((field) => `${field.name}:${catalogName(field.type)}`).join(",")}>`;
-    default:
-      return type.kind;
-  }
 }

@@ -1,8 +1,8 @@
+import { type Decimal, fitDecimal, readDecimal, shiftDigits } from "../numbers.js";
 import { scripted } from "../scripted.js";
 import { type DataType, duckdbType } from "../types.js";
 import { asDecimal, type DecimalType, MAX_PRECISION } from "./coercion.js";
 import { bind, decimalType, type Expr, typed } from "./expression.js";
-import { type Decimal, fitDecimal, readDecimal, shiftDigits } from "./numbers.js";
 
 const LEAST_KEPT_SCALE = 6;
 

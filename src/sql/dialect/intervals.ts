@@ -1,8 +1,8 @@
+import { formatDecimal, readDecimal, shiftDigits } from "../numbers.js";
 import type { DataType } from "../types.js";
 import { intervalKind, intervalSpanning } from "./coercion.js";
 import type { Expr, Interval } from "./expression.js";
 import { DAY_MICROS, formatFraction } from "./literals.js";
-import { formatDecimal, readDecimal, shiftDigits } from "./numbers.js";
 import { refuse } from "./refusal.js";
 
 export const YEAR_MONTH: DataType = { kind: "interval", fields: "YEAR TO MONTH" };

@@ -1,3 +1,4 @@
+import { digitCount, fitsInteger, formatDecimal, readDecimal, shiftDigits } from "../numbers.js";
 import { quoteText } from "../quote.js";
 import { type DataType, duckdbType } from "../types.js";
 import { MAX_PRECISION } from "./coercion.js";
@@ -16,7 +17,6 @@ import {
   TINYINT,
   typed,
 } from "./expression.js";
-import { digitCount, fitsInteger, formatDecimal, readDecimal, shiftDigits } from "./numbers.js";
 import { refuse } from "./refusal.js";
 
 export const DAY_MICROS = 86_400_000_000n;

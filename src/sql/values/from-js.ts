@@ -11,6 +11,7 @@ import {
 } from "@duckdb/node-api";
 import type { Fault } from "../../common/bad-record.js";
 import { formatType } from "../ddl.js";
+import { fitsInteger } from "../numbers.js";
 import type { TimeZone } from "../time-zone.js";
 import type { DataType, Schema } from "../types.js";
 import { microsOf, parseTimestamp, wholeDays } from "./timestamp.js";
@@ -27,7 +28,6 @@ export class ValueMisfit extends Error implements Fault {
   }
 }
 
-const INTEGER_BITS = { tinyint: 8, smallint: 16, int: 32, bigint: 64 } as const;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Takes an array in the schema's order, or an object whose keys are columns. Throws `ValueMisfit`. */
@@ -71,7 +71,7 @@ function convert(value: unknown, type: DataType, zone: TimeZone, column: string)
     case "int":
     case "bigint": {
       const integer = unscaled(value, 0);
-      if (integer === undefined || BigInt.asIntN(INTEGER_BITS[type.kind], integer) !== integer) return undefined;
+      if (integer === undefined || !fitsInteger(integer, type)) return undefined;
       return type.kind === "bigint" ? integer : Number(integer);
     }
     case "float":

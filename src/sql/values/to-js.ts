@@ -8,6 +8,7 @@ import type {
   DuckDBTimestampValue,
   DuckDBValue,
 } from "@duckdb/node-api";
+import { formatDecimal } from "../numbers.js";
 import type { DataType, Schema } from "../types.js";
 import { formatDays, Timestamp } from "./timestamp.js";
 
@@ -29,7 +30,7 @@ export function toJs(value: DuckDBValue, type: DataType): Value {
   if (value === null || typeof value !== "object") return value;
   switch (type.kind) {
     case "decimal":
-      return formatDecimal((value as DuckDBDecimalValue).value, type.scale);
+      return formatDecimal({ digits: (value as DuckDBDecimalValue).value, scale: type.scale });
     case "binary":
       return Uint8Array.from((value as DuckDBBlobValue).bytes);
     case "date":
@@ -53,10 +54,4 @@ export function toJs(value: DuckDBValue, type: DataType): Value {
     default:
       return value.toString();
   }
-}
-
-function formatDecimal(unscaled: bigint, scale: number): string {
-  const digits = (unscaled < 0n ? -unscaled : unscaled).toString().padStart(scale + 1, "0");
-  const text = scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
-  return unscaled < 0n ? `-${text}` : text;
 }

@@ -1,9 +1,9 @@
 import { formatType } from "../../ddl.js";
+import { formatFloating } from "../../numbers.js";
 import { isFloating } from "../coercion.js";
 import { CAST_NAMES } from "../core-functions.js";
 import { type Expr, nullOf, VOID } from "../expression.js";
 import { constantAmount, formatInterval } from "../intervals.js";
-import { formatFloating } from "../numbers.js";
 import type { Bound, Node, NodeOf, Ordering, WindowNode } from "../syntax/tree.js";
 import { resolved, type Scope } from "./scope.js";
 

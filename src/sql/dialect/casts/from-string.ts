@@ -1,3 +1,4 @@
+import { fitDecimal, readDecimal } from "../../numbers.js";
 import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
 import { checkTimeZone, fromWallClock } from "../../time-zone.js";
@@ -6,7 +7,6 @@ import { isDatetime, isFloating } from "../coercion.js";
 import { bind, booleanLiteral, type Expr, integerLiteral, nullOf, typed } from "../expression.js";
 import { intervalFrom, readFields } from "../intervals.js";
 import { dateLiteral, floatingLiteral, literalFromText, timestampLiteral } from "../literals.js";
-import { fitDecimal, readDecimal } from "../numbers.js";
 import { refuse } from "../refusal.js";
 import {
   asciiDigits,

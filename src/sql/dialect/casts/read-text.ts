@@ -1,7 +1,7 @@
+import { fitsInteger } from "../../numbers.js";
 import { findTimeZone, offsetAtInstant, type TimeZone } from "../../time-zone.js";
 import type { DataType } from "../../types.js";
 import { CYCLE_DAYS } from "../literals.js";
-import { fitsInteger } from "../numbers.js";
 import { epochDay, epochMicros } from "../patterns/calendar.js";
 
 // How Spark reads text as a value. Constants go through these, and so do the rows too odd for DuckDB's own casts.

@@ -1,8 +1,8 @@
+import { bitsOf, fitDecimal, fitsInteger, integerRange, readDecimal, wrapInteger } from "../../numbers.js";
 import { type DataType, duckdbType, isIntegral } from "../../types.js";
 import { asDecimal, type DecimalType, isFloating } from "../coercion.js";
 import { BIGINT, bind, DOUBLE, type Expr, INT, integerLiteral, nullOf, STRING } from "../expression.js";
 import { floatingLiteral, literalFromText } from "../literals.js";
-import { bitsOf, fitDecimal, fitsInteger, integerRange, readDecimal, wrapInteger } from "../numbers.js";
 import { fromString } from "./from-string.js";
 
 /** From one number to another. With `strict`, what does not fit is NULL instead of being cut. */

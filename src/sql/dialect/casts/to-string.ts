@@ -1,3 +1,4 @@
+import { formatWholeFloating } from "../../numbers.js";
 import { once } from "../../once.js";
 import { quoteText } from "../../quote.js";
 import { scripted } from "../../scripted.js";
@@ -6,7 +7,6 @@ import type { DecimalType } from "../coercion.js";
 import { bind, type Expr, fieldOf, typed, variable } from "../expression.js";
 import { amountOf, formatCalendarInterval, formatInterval } from "../intervals.js";
 import { formatDate, formatTimestamp } from "../literals.js";
-import { formatWholeFloating } from "../numbers.js";
 
 const wholeFloating = scripted("format_whole_floating", (whole, bits) =>
   formatWholeFloating(Number(whole), Number(bits)),

@@ -1,3 +1,4 @@
+import { wrapInteger } from "../../numbers.js";
 import { scripted } from "../../scripted.js";
 import { duckdbType, isIntegral } from "../../types.js";
 import { boundedDecimal, isOrderable } from "../coercion.js";
@@ -5,7 +6,6 @@ import { divideDecimals } from "../decimal.js";
 import type { AggregateCall, AggregateFunction, AggregateOptions, FunctionDefinition } from "../definition.js";
 import { arrayType, BIGINT, BOOLEAN, DOUBLE, decimalType, type Expr, INT, retyped, typed } from "../expression.js";
 import { amountOf, DAY_TIME, intervalFrom, YEAR_MONTH } from "../intervals.js";
-import { wrapInteger } from "../numbers.js";
 import { orderKey, requireBoolean } from "../operators/comparison.js";
 import { refuse } from "../refusal.js";
 import { aggregate, asText, constantFlag, exactly, wrongType } from "./define.js";

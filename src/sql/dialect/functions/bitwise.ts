@@ -1,7 +1,7 @@
+import { bitsOf, wrapInteger } from "../../numbers.js";
 import { isIntegral } from "../../types.js";
 import type { FunctionDefinition, ScalarFunction } from "../definition.js";
 import { BIGINT, INT, TINYINT } from "../expression.js";
-import { bitsOf, wrapInteger } from "../numbers.js";
 import { compute, fail, scalar, simple, wrongType } from "./define.js";
 
 const BITMAP_BITS = 32_768;

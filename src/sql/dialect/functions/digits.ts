@@ -1,4 +1,4 @@
-import type { Decimal } from "../numbers.js";
+import type { Decimal } from "../../numbers.js";
 
 export type Rounding = "round" | "bround" | "floor" | "ceil";
 

@@ -1,9 +1,9 @@
+import { bitsOf, type Decimal, digitCount, readDecimal } from "../../numbers.js";
 import { scripted } from "../../scripted.js";
 import { isIntegral } from "../../types.js";
 import { isFloating } from "../coercion.js";
 import type { Call } from "../definition.js";
 import { DOUBLE, type Expr, STRING, typed } from "../expression.js";
-import { bitsOf, type Decimal, digitCount, readDecimal } from "../numbers.js";
 import { refuse } from "../refusal.js";
 import { asText, narrowInteger, wrongType } from "./define.js";
 import { grouped, readDouble, rescale, splitDigits } from "./digits.js";

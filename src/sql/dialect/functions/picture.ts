@@ -1,9 +1,9 @@
+import { readDecimal } from "../../numbers.js";
 import { quoteText } from "../../quote.js";
 import { remembering, scripted } from "../../scripted.js";
 import { asDecimal, MAX_PRECISION } from "../coercion.js";
 import type { Call } from "../definition.js";
 import { decimalType, type Expr, nullOf, retyped, STRING, typed } from "../expression.js";
-import { readDecimal } from "../numbers.js";
 import { refuse } from "../refusal.js";
 import { asText, constantText } from "./define.js";
 import { splitDigits } from "./digits.js";

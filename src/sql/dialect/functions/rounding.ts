@@ -1,9 +1,9 @@
+import { bitsOf, formatDecimal, readDecimal } from "../../numbers.js";
 import { scripted } from "../../scripted.js";
 import { type DataType, duckdbType, isIntegral } from "../../types.js";
 import { asDecimal, boundedDecimal, type DecimalType, isFloating, isNumeric } from "../coercion.js";
 import type { Call } from "../definition.js";
 import { BIGINT, DOUBLE, type Expr, nullOf, retyped } from "../expression.js";
-import { bitsOf, formatDecimal, readDecimal } from "../numbers.js";
 import { refuse } from "../refusal.js";
 import { asText, compute, constantInteger } from "./define.js";
 import { type Rounding, rescale } from "./digits.js";

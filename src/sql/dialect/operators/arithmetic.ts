@@ -1,4 +1,5 @@
 import { formatType } from "../../ddl.js";
+import { bitsOf, digitCount, wrapInteger } from "../../numbers.js";
 import { type DataType, duckdbType, isIntegral } from "../../types.js";
 import { cast, unify } from "../cast.js";
 import { isDatetime, isFloating, isNumeric } from "../coercion.js";
@@ -16,7 +17,6 @@ import {
   typed,
 } from "../expression.js";
 import { floatingLiteral } from "../literals.js";
-import { bitsOf, digitCount, wrapInteger } from "../numbers.js";
 import { refuse } from "../refusal.js";
 import { temporalArithmetic } from "./temporal.js";
 

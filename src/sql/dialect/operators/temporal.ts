@@ -1,3 +1,4 @@
+import { bitsOf } from "../../numbers.js";
 import { once } from "../../once.js";
 import { checkTimeZone, fromWallClock, toWallClock } from "../../time-zone.js";
 import { type DataType, isIntegral } from "../../types.js";
@@ -20,7 +21,6 @@ import {
 } from "../expression.js";
 import { amountOf, DAY_TIME, intervalFrom, YEAR_MONTH } from "../intervals.js";
 import { DAY_MICROS } from "../literals.js";
-import { bitsOf } from "../numbers.js";
 
 const DAYS: DataType = { kind: "interval", fields: "DAY" };
 

@@ -1,4 +1,5 @@
 import { formatType } from "../../../ddl.js";
+import { fitsInteger } from "../../../numbers.js";
 import { once } from "../../../once.js";
 import { quoteText } from "../../../quote.js";
 import { remembering, scripted } from "../../../scripted.js";
@@ -7,7 +8,6 @@ import { readDate, readFloating, readTimestamp } from "../../casts/read-text.js"
 import { isFloating, isNested } from "../../coercion.js";
 import type { Call } from "../../definition.js";
 import { type Expr, fieldOf, STRING, textLiteral, typed } from "../../expression.js";
-import { fitsInteger } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
 import { exactly, wrongType } from "../define.js";
 import { decimalJson, floatingJson, typeOfDdl } from "./from-json.js";

@@ -1,4 +1,5 @@
 import { formatType, parseType } from "../../../ddl.js";
+import { fitDecimal, fitsInteger, readDecimal } from "../../../numbers.js";
 import { once } from "../../../once.js";
 import { quoteText } from "../../../quote.js";
 import { remembering, scripted } from "../../../scripted.js";
@@ -6,7 +7,6 @@ import { type DataType, isIntegral } from "../../../types.js";
 import { isFloating } from "../../coercion.js";
 import type { Call } from "../../definition.js";
 import { type Expr, STRING } from "../../expression.js";
-import { fitDecimal, fitsInteger, readDecimal } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
 import { exactly } from "../define.js";
 import { writeDouble } from "../digits.js";

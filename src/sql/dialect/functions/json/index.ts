@@ -1,4 +1,5 @@
 import { formatType } from "../../../ddl.js";
+import { digitCount, fitsInteger } from "../../../numbers.js";
 import { scripted } from "../../../scripted.js";
 import type { DataType } from "../../../types.js";
 import { widerType } from "../../coercion.js";
@@ -17,7 +18,6 @@ import {
   typed,
   VOID,
 } from "../../expression.js";
-import { digitCount, fitsInteger } from "../../numbers.js";
 import { refuse } from "../../refusal.js";
 import { constantText, exactly, scalar } from "../define.js";
 import { fromCsv, schemaOfCsv, toCsv } from "./csv.js";

@@ -1,4 +1,4 @@
-import { formatFloating } from "../../numbers.js";
+import { formatFloating } from "../../../numbers.js";
 
 /** JSON as Spark's parser sees it: numbers keep their digits, and objects their order and repeated keys. */
 export type Node =

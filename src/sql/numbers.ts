@@ -1,4 +1,4 @@
-import { type DataType, duckdbType } from "../types.js";
+import { type DataType, duckdbType } from "./types.js";
 
 const BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, int: 32, bigint: 64 };
 
