@@ -18,6 +18,21 @@ export async function createTable(connection: Connection, table: string, schema:
   await connection.run(`CREATE TEMPORARY TABLE ${table} (${columns.join(", ")})`);
 }
 
+/** For rows that are read several times: a query that calls `rand()` would give other rows each time. */
+export async function withTable<T>(
+  connection: Connection,
+  select: string,
+  work: (table: string) => Promise<T>,
+): Promise<T> {
+  const table = newTableName();
+  await connection.run(`CREATE TEMPORARY TABLE ${table} AS ${select}`);
+  try {
+    return await work(table);
+  } finally {
+    await connection.run(`DROP TABLE ${table}`);
+  }
+}
+
 export async function appendRows(
   connection: Connection,
   table: string,

@@ -10,7 +10,7 @@ import { textRows } from "../../sql/display.js";
 import { selectJsonLines } from "../../sql/json-lines.js";
 import { quoteText } from "../../sql/quote.js";
 import type { Relation } from "../../sql/relation.js";
-import { newTableName } from "../../sql/values/tables.js";
+import { withTable } from "../../sql/values/tables.js";
 import type { EncodeContext, Sink, SinkRequest } from "../sink.js";
 
 export const ConsoleOptions = z.strictObject({
@@ -53,9 +53,7 @@ async function writeTable(rows: Relation, path: string, context: EncodeContext, 
   const { connection, batchId } = context;
   const { numRows, truncate, timeZone, streaming } = settings;
   // Through a table, so that every row is computed and counted, and not only those that are shown.
-  const table = newTableName();
-  await connection.run(`CREATE TEMPORARY TABLE ${table} AS ${rows.sql}`);
-  try {
+  return withTable(connection, rows.sql, async (table) => {
     const [[count] = []] = await connection.values(`SELECT count(*) FROM ${table}`);
     const shown = await textRows(connection, { ...rows, sql: `FROM ${table}` }, numRows, timeZone);
     const header = rows.schema.map((field) => field.name);
@@ -66,9 +64,7 @@ async function writeTable(rows: Relation, path: string, context: EncodeContext, 
       Number(count) > numRows ? `only showing top ${numRows} rows\n\n` : "\n",
     ]);
     return Number(count);
-  } finally {
-    await connection.run(`DROP TABLE ${table}`);
-  }
+  });
 }
 
 const printer: Loader = {

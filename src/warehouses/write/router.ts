@@ -4,11 +4,12 @@ import type { EncodedPart } from "../../common/part.js";
 import type { Connection } from "../../sql/database.js";
 import { quoteName, quoteText } from "../../sql/quote.js";
 import type { Relation } from "../../sql/relation.js";
+import { withTable } from "../../sql/values/tables.js";
 import type { EncodeContext, EncodedBatch, Encoder, Misfit } from "../sink.js";
 import { named, parseTableName } from "../table/table.js";
 import { matches } from "./scalar-conversion.js";
 import { ROUTE, routeColumns } from "./settings.js";
-import { type ColumnCheck, failing, guardedBy, withTable } from "./statement.js";
+import { type ColumnCheck, failing, guardedBy } from "./statement.js";
 import type { Write } from "./table-binding.js";
 import { TableEncoder } from "./table-encoder.js";
 
@@ -35,7 +36,7 @@ export class Router implements Encoder {
 
   encode(rows: Relation, context: EncodeContext): Promise<EncodedBatch> {
     const { connection, signal } = context;
-    return withTable(connection, "millrace_routed", this.routed(rows), async (routed) => {
+    return withTable(connection, this.routed(rows), async (routed) => {
       const { encoders, checks } = await this.survey(routed, connection, signal);
       await connection.run(`SELECT max(${guardedBy(checks, DESTINATION)}) FROM ${routed}`);
       const parts: EncodedPart[] = [];

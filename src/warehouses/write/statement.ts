@@ -1,6 +1,7 @@
 import { describeFault } from "../../common/bad-record.js";
 import type { Connection } from "../../sql/database.js";
 import { quoteText } from "../../sql/quote.js";
+import { withTable } from "../../sql/values/tables.js";
 import { type Misfit, ROW_COLUMN } from "../sink.js";
 import type { Body } from "./body.js";
 import { NULL_MARKER } from "./row-format.js";
@@ -76,7 +77,7 @@ export async function writeLanes(
   };
   const { lanes, hasLeaders } = statement;
   if (lanes === 1 && !hasLeaders) return [await copy(lines, 0)];
-  return withTable(connection, "millrace_lanes", lines, async (table) => {
+  return withTable(connection, lines, async (table) => {
     const written: WrittenLane[] = [];
     const steering = [lanes > 1 && LANE, hasLeaders && LEADS].filter(Boolean).join(", ");
     for (let lane = 0; lane < lanes; lane++) {
@@ -87,21 +88,6 @@ export async function writeLanes(
     }
     return written;
   });
-}
-
-/** For rows that are read several times: a query that calls `rand()` would give other rows each time. */
-export async function withTable<T>(
-  connection: Connection,
-  name: string,
-  select: string,
-  work: (table: string) => Promise<T>,
-): Promise<T> {
-  await connection.run(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`);
-  try {
-    return await work(name);
-  } finally {
-    await connection.run(`DROP TABLE ${name}`);
-  }
 }
 
 function copyOptions({ separator, body }: Statement): string {

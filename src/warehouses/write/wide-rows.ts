@@ -1,9 +1,8 @@
 import { type Connection, SqlError } from "../../sql/database.js";
 import { quoteName } from "../../sql/quote.js";
 import { columnList, type Relation } from "../../sql/relation.js";
-import { selectNumbered } from "../../sql/values/tables.js";
+import { selectNumbered, withTable } from "../../sql/values/tables.js";
 import { ROW_COLUMN } from "../sink.js";
-import { withTable } from "./statement.js";
 
 const SLICE_BYTES = 2 * 1024 ** 2;
 const MAX_SLICES = 200;
@@ -22,23 +21,18 @@ export async function withinMemory<T>(
   } catch (error) {
     if (!(error instanceof SqlError && error.message.startsWith("Out of Memory"))) throw error;
   }
-  return withTable(
-    connection,
-    "millrace_wide",
-    `SELECT ${columnList(rows.schema)} FROM (${rows.sql})`,
-    async (table) => {
-      const numbered = `(${selectNumbered(table, rows.schema, ROW_COLUMN)})`;
-      const width = rows.schema.map(({ name }) => `coalesce(strlen(CAST(${quoteName(name)} AS VARCHAR)), 0)`);
-      const slices = await connection.rows<{ first: bigint; last: bigint }>(
-        `SELECT min(id) AS first, max(id) AS last FROM (
+  return withTable(connection, `SELECT ${columnList(rows.schema)} FROM (${rows.sql})`, async (table) => {
+    const numbered = `(${selectNumbered(table, rows.schema, ROW_COLUMN)})`;
+    const width = rows.schema.map(({ name }) => `coalesce(strlen(CAST(${quoteName(name)} AS VARCHAR)), 0)`);
+    const slices = await connection.rows<{ first: bigint; last: bigint }>(
+      `SELECT min(id) AS first, max(id) AS last FROM (
         SELECT id, sum(bytes) OVER (ORDER BY id) // greatest(${SLICE_BYTES}, sum(bytes) OVER () // ${MAX_SLICES}) AS slice
         FROM (SELECT ${ROW_COLUMN} AS id, list_sum([${width.join(", ")}]) AS bytes FROM ${numbered})
       ) GROUP BY slice ORDER BY slice`,
-      );
-      const selects = slices.map(
-        ({ first, last }) => `SELECT * FROM ${numbered} WHERE ${ROW_COLUMN} BETWEEN ${first} AND ${last}`,
-      );
-      return work(selects.join(" UNION ALL ") || `SELECT * FROM ${table}`);
-    },
-  );
+    );
+    const selects = slices.map(
+      ({ first, last }) => `SELECT * FROM ${numbered} WHERE ${ROW_COLUMN} BETWEEN ${first} AND ${last}`,
+    );
+    return work(selects.join(" UNION ALL ") || `SELECT * FROM ${table}`);
+  });
 }
