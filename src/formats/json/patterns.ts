@@ -34,7 +34,7 @@ export const TEXT = text("[dD][89a-fA-F]");
 export const SIMPLE_TEXT = `"${UNESCAPED}"`;
 
 /** A pattern doubles in size with each level. */
-export const MAX_PATTERN_DEPTH = 5;
+const MAX_PATTERN_DEPTH = 5;
 
 /** Items with commas between them. */
 export function listOf(item: string, open: string, close: string, space: Spacing, count = "*"): string {

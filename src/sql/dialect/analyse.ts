@@ -13,7 +13,7 @@ import { parse } from "./syntax/parse.js";
 import type { FromNode } from "./syntax/tree.js";
 import { errorAt, withPlace } from "./tokens.js";
 
-export const MAX_VIEW_DEPTH = 400;
+const MAX_VIEW_DEPTH = 400;
 
 /** A query as a plan, and the columns of it that are the result. */
 export interface Analysed {

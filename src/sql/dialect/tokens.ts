@@ -12,7 +12,7 @@ export interface Token {
   readonly end: number;
 }
 
-export const MAX_STATEMENT_LENGTH = 1_000_000;
+const MAX_STATEMENT_LENGTH = 1_000_000;
 
 const BLANK = /(?:\s+|--(?:\\\n|[^\r\n])*)/y;
 const NUMBER = /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?(?:bd|[lsyfd])?(?![\p{L}\p{N}_])/iuy;

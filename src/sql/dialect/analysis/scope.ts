@@ -120,7 +120,7 @@ export function hasQualifier({ qualifiers }: Attribute, qualifier: readonly stri
 }
 
 /** The column that the first parts of a dotted name mean. The other parts are `fields` of it. */
-export function findAttribute(
+function findAttribute(
   layers: readonly Layer[],
   parts: readonly string[],
 ): { readonly attribute: Attribute; readonly fields: readonly string[] } | undefined {

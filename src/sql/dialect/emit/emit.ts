@@ -16,12 +16,6 @@ import { sessionWindow, timeWindow } from "./time-windows.js";
 /** Hears of each scan, with the names of the columns that it reads. */
 export type ScanListener = (scan: PlanOf<"scan">, columns: readonly string[]) => void;
 
-/** A DuckDB SELECT of these columns under their `columnName`s. */
-export function emitColumns(plan: Plan, ids: readonly number[], onScan?: ScanListener): string {
-  const emitter = new Emitter(onScan);
-  return emitter.inOrder(emitter.select(plan, new Set(ids)), ids);
-}
-
 /** A DuckDB SELECT of the attributes under their names, and if `traced` of `RECORD_COLUMN` after them. */
 export function emitResult(plan: Plan, output: readonly Attribute[], traced: boolean, onScan?: ScanListener): string {
   const columns = output.map(({ name, column }) => ({ name, id: column.id }));
@@ -47,7 +41,7 @@ class Emitter {
     return narrowed(this.step(plan, wanted), wanted);
   }
 
-  inOrder(select: Select, ids: readonly number[]): string {
+  private inOrder(select: Select, ids: readonly number[]): string {
     const list = ids.map((id) => (select.items.has(id) ? columnName(id) : `CAST(NULL AS BIGINT) AS ${columnName(id)}`));
     return `SELECT ${list.join(", ") || "1 AS __none"} FROM (${render(select)})`;
   }
