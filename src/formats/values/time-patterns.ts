@@ -35,9 +35,10 @@ export function isoTimestamp(zone: string, nanoseconds: boolean): string {
 
 const HOURS_AHEAD = "[+-](?:0\\d|1[0-4])";
 
+// biome-ignore format: a table reads best in rows
 const CLOCK_FIELDS: Readonly<Record<string, string>> = {
-  ...{ HH: HOUR, H: "(?:[01]?\\d|2[0-3])", mm: SIXTY, ss: SIXTY, SSS: "\\d{3}", SSSSSS: "\\d{6}" },
-  ...{ XXX: `(?:Z|${HOURS_AHEAD}:${SIXTY})`, XX: `(?:Z|${HOURS_AHEAD}${SIXTY})`, Z: HOURS_AHEAD + SIXTY },
+  HH: HOUR, H: "(?:[01]?\\d|2[0-3])", mm: SIXTY, ss: SIXTY, SSS: "\\d{3}", SSSSSS: "\\d{6}",
+  XXX: `(?:Z|${HOURS_AHEAD}:${SIXTY})`, XX: `(?:Z|${HOURS_AHEAD}${SIXTY})`, Z: HOURS_AHEAD + SIXTY,
 };
 
 /** The regular expression for a date pattern that is made of numbers, as most are. */

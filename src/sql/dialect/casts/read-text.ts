@@ -80,8 +80,12 @@ export function readTimestamp(text: string, sessionZone: TimeZone | undefined): 
   if (written === undefined) return undefined;
   const [year, month = 1, day = 1] = dated?.slice(1, 4) ?? today(written);
   const wall = {
-    ...{ year: Number(year), month: Number(month), day: Number(day) },
-    ...{ hour: Number(hour), minute: Number(minute), second: Number(second) },
+    year: Number(year),
+    month: Number(month),
+    day: Number(day),
+    hour: Number(hour),
+    minute: Number(minute),
+    second: Number(second),
     micros: Number(fraction.padEnd(6, "0").slice(0, 6)),
   };
   return epochMicros(wall, sessionZone === undefined ? UTC : written);

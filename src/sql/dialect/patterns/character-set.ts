@@ -13,12 +13,13 @@ export interface CharacterSet {
 const LAST = 0x10ffff;
 
 /** As pairs of first and last character. Java's predefined and POSIX classes know only ASCII. */
+// biome-ignore format: a table reads best in rows
 const NAMED: Readonly<Record<string, string>> = {
-  ...{ d: "09", w: "09AZ__az", s: "\t\r  ", v: "\n\r\x85\x85\u2028\u2029" },
+  d: "09", w: "09AZ__az", s: "\t\r  ", v: "\n\r\x85\x85\u2028\u2029",
   h: "\t\t  \xa0\xa0\u1680\u1680\u180e\u180e\u2000\u200a\u202f\u202f\u205f\u205f\u3000\u3000",
   terminator: "\n\n\r\r\x85\x85\u2028\u2029",
-  ...{ Lower: "az", Upper: "AZ", ASCII: "\0\x7f", Alpha: "AZaz", Digit: "09", Alnum: "09AZaz", Graph: "!~" },
-  ...{ Punct: "!/:@[`{~", Print: " ~", Blank: "\t\t  ", Cntrl: "\0\x1f\x7f\x7f", XDigit: "09AFaf", Space: "\t\r  " },
+  Lower: "az", Upper: "AZ", ASCII: "\0\x7f", Alpha: "AZaz", Digit: "09", Alnum: "09AZaz", Graph: "!~",
+  Punct: "!/:@[`{~", Print: " ~", Blank: "\t\t  ", Cntrl: "\0\x1f\x7f\x7f", XDigit: "09AFaf", Space: "\t\r  ",
 };
 const CATEGORY = /^(?:Is|gc=|general_category=)?(L[ultmo]?|M[nce]?|N[dlo]?|P[cdseifo]?|S[mcko]?|Z[slp]?|C[cfo])$/;
 const SCRIPT = /^(?:Is|sc=|script=)(Latin|Greek|Cyrillic|Han|Hiragana|Katakana|Hangul|Arabic|Hebrew|Thai|Devanagari)$/;

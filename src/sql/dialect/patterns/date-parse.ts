@@ -17,10 +17,11 @@ const DIGIT = "[0-9]";
 const SIXTY = `[0-5]${DIGIT}`;
 
 /** Text on which DuckDB and Java agree, by field. Those without a count or a choice are also GLOB patterns. */
+// biome-ignore format: a table reads best in rows
 const SHAPES: Readonly<Record<string, string>> = {
-  ...{ yyyy: DIGIT.repeat(4), MM: `[01]${DIGIT}`, dd: `[0-3]${DIGIT}`, HH: `[0-2]${DIGIT}`, mm: SIXTY, ss: SIXTY },
-  ...{ M: "\\d\\d?", d: "\\d\\d?", H: "\\d\\d?", m: "\\d\\d?", s: "\\d\\d?", MMM: "[A-Za-z][A-Za-z][A-Za-z]" },
-  ...{ h: "(?:0?[1-9]|1[0-2])", hh: "(?:0[1-9]|1[0-2])", a: "[AP]M", MMMM: "[A-Za-z]+" },
+  yyyy: DIGIT.repeat(4), MM: `[01]${DIGIT}`, dd: `[0-3]${DIGIT}`, HH: `[0-2]${DIGIT}`, mm: SIXTY, ss: SIXTY,
+  M: "\\d\\d?", d: "\\d\\d?", H: "\\d\\d?", m: "\\d\\d?", s: "\\d\\d?", MMM: "[A-Za-z][A-Za-z][A-Za-z]",
+  h: "(?:0?[1-9]|1[0-2])", hh: "(?:0[1-9]|1[0-2])", a: "[AP]M", MMMM: "[A-Za-z]+",
 };
 const OFFSET_SHAPES: Readonly<Record<string, string>> = {
   XXX: `[+-](?:0\\d|1[0-7]):${SIXTY}`,

@@ -18,9 +18,10 @@ export const MONTHS = "January February March April May June July August Septemb
 );
 
 /** The letters that Spark allows, and how often each may be repeated. */
+// biome-ignore format: a table reads best in rows
 const MAX_COUNTS: Readonly<Record<string, number>> = {
-  ...{ G: 4, y: 6, D: 3, M: 4, L: 4, d: 2, Q: 4, q: 4, E: 4, F: 1, a: 1 },
-  ...{ h: 2, H: 2, k: 2, K: 2, m: 2, s: 2, S: 9, V: 2, z: 4, O: 4, X: 5, x: 5, Z: 5 },
+  G: 4, y: 6, D: 3, M: 4, L: 4, d: 2, Q: 4, q: 4, E: 4, F: 1, a: 1,
+  h: 2, H: 2, k: 2, K: 2, m: 2, s: 2, S: 9, V: 2, z: 4, O: 4, X: 5, x: 5, Z: 5,
 };
 const MAX_PATTERN_LENGTH = 200;
 const TOKEN = /'((?:[^']|'')*)'|([A-Za-z])\2*|./gsu;
@@ -69,8 +70,9 @@ export function flatten(pieces: readonly Piece[]): Exclude<Piece, { kind: "optio
 }
 
 /** What `strftime` and `strptime` call the fields that they treat as Java does, in the years 1 to 9999. */
+// biome-ignore format: a table reads best in rows
 export const SPECIFIERS: Readonly<Record<string, string>> = {
-  ...{ yyyy: "%Y", M: "%-m", MM: "%m", MMM: "%b", MMMM: "%B", d: "%-d", dd: "%d", D: "%-j", DDD: "%j" },
-  ...{ H: "%-H", HH: "%H", h: "%-I", hh: "%I", a: "%p", m: "%-M", mm: "%M", s: "%-S", ss: "%S" },
-  ...{ SSS: "%g", SSSSSS: "%f", E: "%a", EE: "%a", EEE: "%a", EEEE: "%A" },
+  yyyy: "%Y", M: "%-m", MM: "%m", MMM: "%b", MMMM: "%B", d: "%-d", dd: "%d", D: "%-j", DDD: "%j",
+  H: "%-H", HH: "%H", h: "%-I", hh: "%I", a: "%p", m: "%-M", mm: "%M", s: "%-S", ss: "%S",
+  SSS: "%g", SSSSSS: "%f", E: "%a", EE: "%a", EEE: "%a", EEEE: "%A",
 };

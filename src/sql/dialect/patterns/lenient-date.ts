@@ -2,9 +2,10 @@ import { epochDay } from "./calendar.js";
 import { flatten, MONTHS, type Piece } from "./date-pattern.js";
 import { isNumeric } from "./date-reader.js";
 
+// biome-ignore format: a table reads best in rows
 const RANGES: Readonly<Record<string, readonly [number, number]>> = {
-  ...{ y: [1, 292_278_994], M: [1, 12], d: [1, 31], D: [1, 366], S: [0, 999] },
-  ...{ H: [0, 23], k: [1, 24], K: [0, 11], h: [1, 12], m: [0, 59], s: [0, 59] },
+  y: [1, 292_278_994], M: [1, 12], d: [1, 31], D: [1, 366], S: [0, 999],
+  H: [0, 23], k: [1, 24], K: [0, 11], h: [1, 12], m: [0, 59], s: [0, 59],
 };
 const MONTH = new RegExp(`^(?:${[...MONTHS, ...MONTHS.map((name) => name.slice(0, 3))].join("|")})`, "i");
 const ZONE = /^(?:[+-]\d{4}|GMT(?:[+-]\d\d?:\d\d)?|UTC|[A-Z]{1,3}T)/i;
