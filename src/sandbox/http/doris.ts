@@ -14,13 +14,19 @@ export const DORIS_ROUTES: readonly Route[] = [
   { role: "frontend", method: "PUT", path: STREAM_LOAD_PATH, serve: redirectLoad, refuse: frontendFailure },
   { role: "frontend", method: "PUT", path: TWO_PHASE_PATH, serve: redirect, refuse: frontendFailure },
   {
-    ...{ role: "backend", method: "PUT", path: STREAM_LOAD_PATH, serve: load },
+    role: "backend",
+    method: "PUT",
+    path: STREAM_LOAD_PATH,
+    serve: load,
     // With two phases, this one request takes three steps.
     steps: (call) => (hasTwoPhases(call) ? ["load", "begin", "prepare", "stream-load"] : ["stream-load"]),
     refuse: (refusal, call) => ({ body: { TxnId: -1, Label: call.label, ...failed(refusal, call) } }),
   },
   {
-    ...{ role: "backend", method: "PUT", path: TWO_PHASE_PATH, serve: endTransaction },
+    role: "backend",
+    method: "PUT",
+    path: TWO_PHASE_PATH,
+    serve: endTransaction,
     steps: ({ headers }) => [headers.txn_operation === "commit" ? "commit" : "rollback"],
     refuse: ({ status, message }) => ({ body: { status, msg: `errCode = 2, detailMessage = ${message}` } }),
   },
@@ -33,7 +39,9 @@ export const DORIS_ROUTES: readonly Route[] = [
 /** A frontend's GET, whose every answer is HTTP 200. */
 export function enveloped(path: RegExp, data: (call: Call) => unknown): Route {
   return {
-    ...{ role: "frontend", method: "GET", path },
+    role: "frontend",
+    method: "GET",
+    path,
     serve: async (call) => ({ body: { msg: "success", code: 0, data: await data(call), count: 0 } }),
     refuse: envelopeOf,
   };

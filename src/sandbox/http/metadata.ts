@@ -38,7 +38,9 @@ export function tableSchema(call: Call): Promise<object> {
 
 function property({ name, type, comment, aggregation, nullable, key }: Column, doris: boolean): object {
   return {
-    ...{ name, type: bareType(type, doris), comment },
+    name,
+    type: bareType(type, doris),
+    comment,
     ...(type.kind === "decimal" && { precision: String(type.precision), scale: String(type.scale) }),
     ...(doris && {
       aggregation_type: aggregation ?? "",

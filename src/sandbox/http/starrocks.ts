@@ -19,12 +19,15 @@ export function starRocksRoutes(warehouse: Warehouse): Route[] {
     };
     return [
       {
-        ...{ ...shared, role: "frontend", refuse: frontendFailure },
+        ...shared,
+        role: "frontend",
+        refuse: frontendFailure,
         forward: (call) => transactions.forward(call, operation),
         serve: (call) => transactions.onFrontend(call, operation),
       },
       {
-        ...{ ...shared, role: "backend" },
+        ...shared,
+        role: "backend",
         serve: (call) => transactions.onBackend(call, operation),
         refuse: ({ status, message }) => ({ body: { Status: status, Message: message } }),
       },
@@ -37,7 +40,10 @@ const ROUTES: readonly Route[] = [
   errorLogRoute,
   { role: "frontend", method: "PUT", path: STREAM_LOAD_PATH, serve: redirectLoad, refuse: frontendFailure },
   {
-    ...{ role: "backend", method: "PUT", path: STREAM_LOAD_PATH, steps: () => ["stream-load"] },
+    role: "backend",
+    method: "PUT",
+    path: STREAM_LOAD_PATH,
+    steps: () => ["stream-load"],
     // A merged load goes under a label of the server's.
     serve: (call) =>
       streamLoad(call, {
@@ -47,7 +53,11 @@ const ROUTES: readonly Route[] = [
     refuse: (refusal, call) => ({ body: failed(refusal, call) }),
   },
   {
-    ...{ role: "frontend", method: "GET", path: LOAD_STATE_PATH, steps: () => ["state"], forward: toLeader },
+    role: "frontend",
+    method: "GET",
+    path: LOAD_STATE_PATH,
+    steps: () => ["state"],
+    forward: toLeader,
     serve: async (call) => {
       const transaction = await labelState(call);
       const state = { state: transaction?.state ?? "UNKNOWN", reason: transaction?.reason };
@@ -57,7 +67,10 @@ const ROUTES: readonly Route[] = [
       denied(refusal) ?? { body: { status: "FAILED", code: "1", msg: refusal.message, message: refusal.message } },
   },
   {
-    ...{ role: "frontend", method: "GET", path: SCHEMA_PATH, steps: () => ["schema"] },
+    role: "frontend",
+    method: "GET",
+    path: SCHEMA_PATH,
+    steps: () => ["schema"],
     serve: async (call) => ({ body: await tableSchema(call) }),
     refuse: (refusal) => denied(refusal) ?? { status: 404, body: { status: 404, exception: refusal.message } },
   },

@@ -43,8 +43,10 @@ export function seconds(headers: Headers, name: string): number | undefined {
 export function rowCounts(call: Call, load: Load | undefined): Record<string, number | string> {
   const { total = 0, loaded = 0, filtered = 0, unselected = 0 } = load?.outcome ?? {};
   return {
-    ...{ NumberTotalRows: total, NumberLoadedRows: loaded },
-    ...{ NumberFilteredRows: filtered, NumberUnselectedRows: unselected },
+    NumberTotalRows: total,
+    NumberLoadedRows: loaded,
+    NumberFilteredRows: filtered,
+    NumberUnselectedRows: unselected,
     ...(load?.errorLog && { ErrorURL: `${call.origin(call.node)}/api/_load_error_log?file=${load.errorLog}` }),
   };
 }

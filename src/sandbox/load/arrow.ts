@@ -100,8 +100,12 @@ function matches(given: DataType, type: ColumnType): boolean {
     return given.typeId === Type.Float && given.precision === (type.kind === "float" ? 1 : 2);
   }
   const wanted: Readonly<Record<string, number>> = {
-    ...{ boolean: Type.Bool, date: Type.Date, datetime: Type.Timestamp },
-    ...{ array: Type.List, map: Type.Map, struct: Type.Struct },
+    boolean: Type.Bool,
+    date: Type.Date,
+    datetime: Type.Timestamp,
+    array: Type.List,
+    map: Type.Map,
+    struct: Type.Struct,
   };
   return type.kind in wanted
     ? given.typeId === wanted[type.kind]

@@ -32,7 +32,10 @@ export function csvReader(
   const dialect = {
     separator: separatorOf(headers.column_separator ?? "\t", doris),
     delimiter: separatorOf(headers[doris ? "line_delimiter" : "row_delimiter"] ?? "\n", doris),
-    ...{ enclose: oneByte(headers, "enclose"), escape: oneByte(headers, "escape"), doris, headers },
+    enclose: oneByte(headers, "enclose"),
+    escape: oneByte(headers, "escape"),
+    doris,
+    headers,
   };
   const skipped = doris ? (DORIS_HEADER_LINES[headers.format ?? ""] ?? headers.skip_lines) : headers.skip_header;
   return function* (body) {

@@ -59,7 +59,10 @@ export function planLoad(table: Table, headers: Headers, settings: Settings): Pl
   checkColumns(table, columns, mapping, partial);
   if (headers.temporary_partitions) throw new Refusal(`Unknown partition '${headers.temporary_partitions}'`);
   return {
-    ...{ table, columns, partial, fields },
+    table,
+    columns,
+    partial,
+    fields,
     assignments: mapping.assignments.map(({ name, tokens }) => ({ name, sql: translate(tokens, scope) })),
     deletes: settings.doris ? dorisDeletes(table, headers, isGiven, expression) : starRocksDeletes(table, isGiven),
     where: headers.where ? expression(headers.where) : "true",

@@ -156,10 +156,17 @@ export async function stageRows(
   const { table, columns, partial, condition } = plan;
   return {
     staged: {
-      ...{ name, partial, generation: table.generation, schemaVersion: table.schemaVersion },
-      ...{ columnIds: columns.map((column) => column.id), conditionId: condition?.id },
+      name,
+      partial,
+      generation: table.generation,
+      schemaVersion: table.schemaVersion,
+      columnIds: columns.map((column) => column.id),
+      conditionId: condition?.id,
     },
-    ...{ total, loaded, filtered, unselected: total - loaded - filtered },
+    total,
+    loaded,
+    filtered,
+    unselected: total - loaded - filtered,
     errors: errors.map(({ n, reason }) => ({ reason, raw: raws[n] ?? "" })),
   };
 }

@@ -9,7 +9,10 @@ import { Snapshot } from "./snapshot.js";
 const AGGREGATES = ["COUNT (", "SUM (", "MIN (", "MAX (", "AVG (", "DISTINCT"];
 
 export const QUERY_PLAN_ROUTE: Route = {
-  ...{ role: "frontend", method: "POST", path: /^\/api\/([^/]+)\/([^/]+)\/_query_plan$/, steps: () => ["query-plan"] },
+  role: "frontend",
+  method: "POST",
+  path: /^\/api\/([^/]+)\/([^/]+)\/_query_plan$/,
+  steps: () => ["query-plan"],
   serve: async (call) => reply(call, await plan(call)),
   refuse: (refusal, call) => {
     if (refusal instanceof AccessDenied && call.warehouse.settings.doris) {

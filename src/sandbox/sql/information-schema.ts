@@ -13,8 +13,11 @@ type SystemTable = readonly [columns: string, rows: (session: Session) => Cell[]
 
 const KEY_NAMES = { PRIMARY: "PRI", UNIQUE: "UNI", AGGREGATE: "AGG", DUPLICATE: "DUP" };
 const LOAD_STATES: Readonly<Record<State, string>> = {
-  ...{ PREPARE: "LOADING", PREPARED: "PREPARED", COMMITTED: "COMMITED" },
-  ...{ VISIBLE: "FINISHED", ABORTED: "CANCELLED" },
+  PREPARE: "LOADING",
+  PREPARED: "PREPARED",
+  COMMITTED: "COMMITED",
+  VISIBLE: "FINISHED",
+  ABORTED: "CANCELLED",
 };
 
 const TABLES: Readonly<Record<string, SystemTable>> = {

@@ -5,8 +5,15 @@ import type { Cursor } from "./tokens.js";
 
 const ALIASES = new Map(
   Object.entries({
-    ...{ integer: "int", signed: "bigint", bool: "boolean", text: "string", binary: "varbinary", jsonb: "json" },
-    ...{ datev2: "date", datetimev2: "datetime", numeric: "decimal" },
+    integer: "int",
+    signed: "bigint",
+    bool: "boolean",
+    text: "string",
+    binary: "varbinary",
+    jsonb: "json",
+    datev2: "date",
+    datetimev2: "datetime",
+    numeric: "decimal",
   }),
 );
 const ONLY_IN = new Map(Object.entries({ variant: "doris", ipv4: "doris", ipv6: "doris", varbinary: "starrocks" }));

@@ -18,9 +18,15 @@ const PATTERNS: readonly (readonly [Token["kind"], RegExp])[] = [
   ["symbol", /<=>|<=|<>|!=|>=|->>?|\|\||&&|[-+*/%=<>()[\]{},.;:@!&|^~]/y],
 ];
 const ESCAPES: Readonly<Record<string, string>> = {
-  ...{ 0: "\0", b: "\b", n: "\n", r: "\r", t: "\t", Z: "\x1a" },
+  0: "\0",
+  b: "\b",
+  n: "\n",
+  r: "\r",
+  t: "\t",
+  Z: "\x1a",
   // These two stay escaped for LIKE.
-  ...{ "%": "\\%", _: "\\_" },
+  "%": "\\%",
+  _: "\\_",
 };
 const MAX_DEPTH = 100;
 

@@ -77,8 +77,16 @@ export class Transactions {
     }
     const beganAt = this.now();
     const transaction: Transaction = {
-      ...{ id: this.catalog.newId(), label, database, table: table.name, tableId: table.id },
-      ...{ state: "PREPARE", reason: "", beganAt, expiresAt: beganAt + timeoutSeconds * 1000, rows: 0 },
+      id: this.catalog.newId(),
+      label,
+      database,
+      table: table.name,
+      tableId: table.id,
+      state: "PREPARE",
+      reason: "",
+      beganAt,
+      expiresAt: beganAt + timeoutSeconds * 1000,
+      rows: 0,
     };
     this.known.push(transaction);
     if (this.history.push(transaction) > HISTORY_LENGTH) this.history.shift();
