@@ -17,7 +17,8 @@ import { pipelineText } from "./pipeline-text.js";
 import { type Sample, sampleFile, sampleTopic } from "./sample.js";
 
 export async function scaffold(given: string | undefined, flags: InitFlags): Promise<void> {
-  const [pipelineFile, tableFile] = [join(flags.out, "pipeline.yaml"), join(flags.out, "table.sql")];
+  const pipelineFile = join(flags.out, "pipeline.yaml");
+  const tableFile = join(flags.out, "table.sql");
   const taken = [pipelineFile, tableFile].find((file) => existsSync(file));
   if (taken !== undefined) throw refusal(`${taken} exists already.`, "Move it, or choose another folder with --out.");
 

@@ -25,7 +25,9 @@ export async function runPrompt(context: SessionContext, output: SqlFlags["outpu
   // The history holds whole statements, so each line that readline adds is taken out again.
   let newest = history[0];
   terminal.on("history", () => history[0] !== newest && history.shift());
-  let [pending, isRunning, isClosed] = ["", false, false];
+  let pending = "";
+  let isRunning = false;
+  let isClosed = false;
   const prompt = (): void => {
     terminal.setPrompt(pending === "" ? FIRST_LINE : NEXT_LINE);
     if (!isClosed) terminal.prompt();

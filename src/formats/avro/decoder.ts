@@ -126,7 +126,8 @@ class Compiler {
   }
 
   private timeOf({ logicalType = "", connectName = "" }: AvroScalar): ((count: bigint) => string) | undefined {
-    const [logical, connect] = [LOGICAL_TIMES.get(logicalType), CONNECT_TIMES.get(connectName)];
+    const logical = LOGICAL_TIMES.get(logicalType);
+    const connect = CONNECT_TIMES.get(connectName);
     return this.debezium ? (connect ?? logical) : (logical ?? connect);
   }
 

@@ -86,7 +86,8 @@ function arrayShape(element: Shape, path: string, reading: Reading): Shape {
 const MAX_PLAIN_MAP_KEYS = 64;
 
 function mapShape(type: DataType & { kind: "map" }, path: string, reading: Reading): Shape {
-  const [keys, values] = [shapeOf(type.key, path, reading), shapeOf(type.value, path, reading)];
+  const keys = shapeOf(type.key, path, reading);
+  const values = shapeOf(type.value, path, reading);
   const hasTextKeys = type.key.kind === "string";
   return {
     pattern(space) {

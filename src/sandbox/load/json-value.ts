@@ -31,7 +31,9 @@ export class Malformed extends Refusal {}
 const MAX_DEPTH = 128;
 const BARE = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null/y;
 const LONE_SURROGATE = /\p{Surrogate}/u;
-const [QUOTE, BACKSLASH, SPACE] = [34, 92, 32];
+const QUOTE = 34;
+const BACKSLASH = 92;
+const SPACE = 32;
 
 /** Reads one JSON value after another. The servers' own notations for nested values differ only in their scalars. */
 export class JsonReader {

@@ -8,7 +8,9 @@ import type { Warehouse } from "../warehouse.js";
 import { integer, type Packets } from "./packets.js";
 
 const PLUGIN = "mysql_native_password";
-const [WITH_DATABASE, SSL, PLUGIN_AUTH] = [0x8, 0x800, 0x80000];
+const WITH_DATABASE = 0x8;
+const SSL = 0x800;
+const PLUGIN_AUTH = 0x80000;
 /** Also long passwords and flags, protocol 4.1, transactions, its login, and several statements and results. */
 const CAPABILITIES = 0x1 | 0x4 | WITH_DATABASE | 0x200 | 0x2000 | 0x8000 | 0x10000 | 0x20000 | PLUGIN_AUTH;
 const LOGIN_HEADER_BYTES = 32;

@@ -104,7 +104,8 @@ function formOf(type: DuckDBType, declared: ColumnType | undefined, era: Era): F
     }
     case Id.MAP: {
       const pair = declared?.kind === "map" ? declared : undefined;
-      const [key, value] = [formOf(type.keyType, pair?.key, era), formOf(type.valueType, pair?.value, era)];
+      const key = formOf(type.keyType, pair?.key, era);
+      const value = formOf(type.valueType, pair?.value, era);
       const entries: Form["of"] = (map) =>
         (map as DuckDBMapValue).entries.map((entry) => [key.of(entry.key), value.of(entry.value)]);
       return form(

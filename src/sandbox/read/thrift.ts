@@ -28,7 +28,9 @@ const TYPE_IDS = Object.entries({
   TIMESTAMP: 27,
   DECIMAL: 31,
 });
-const [VARCHAR, ARRAY, UNKNOWN_METHOD] = [15, 20, 1];
+const VARCHAR = 15;
+const ARRAY = 20;
+const UNKNOWN_METHOD = 1;
 const OK = { 1: { 1: 0 } };
 const MAX_REQUEST_BYTES = 16 * 1024 ** 2;
 const KEEP_ALIVE_MS = 5 * 60_000;

@@ -162,7 +162,8 @@ class Chunk {
       this.runs,
       this.runs.findLastIndex((run) => run.first <= index),
     );
-    const [offset, timestamp] = [at(this.numbers, 2 * index), at(this.numbers, 2 * index + 1)];
+    const offset = at(this.numbers, 2 * index);
+    const timestamp = at(this.numbers, 2 * index + 1);
     return { topic: source.topic, partition: source.partition, offset, timestamp, timestampType, key, value, headers };
   }
 }

@@ -125,7 +125,8 @@ function widerNested(a: DataType, b: DataType, strings: boolean): DataType | und
     return element && arrayType(element);
   }
   if (a.kind === "map" && b.kind === "map") {
-    const [key, value] = [widerType(a.key, b.key, strings), widerType(a.value, b.value, strings)];
+    const key = widerType(a.key, b.key, strings);
+    const value = widerType(a.value, b.value, strings);
     return key && value && mapType(key, value);
   }
   if (a.kind !== "struct" || b.kind !== "struct" || a.fields.length !== b.fields.length) return undefined;

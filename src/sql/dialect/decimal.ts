@@ -123,7 +123,8 @@ function adjusted(precision: number, scale: number): DataType {
 
 function calculate(operator: string, a: Decimal, b: Decimal, wanted: number): Decimal | undefined {
   const scale = Math.max(a.scale, b.scale);
-  const [x, y] = [shiftDigits(a.digits, scale - a.scale), shiftDigits(b.digits, scale - b.scale)];
+  const x = shiftDigits(a.digits, scale - a.scale);
+  const y = shiftDigits(b.digits, scale - b.scale);
   if (operator === "*") return { digits: x * y, scale: 2 * scale };
   if (operator === "+" || operator === "-") return { digits: operator === "+" ? x + y : x - y, scale };
   if (y === 0n) return undefined;

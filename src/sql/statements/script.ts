@@ -12,7 +12,10 @@ export interface ScriptStatement {
 /** Cuts a script at its semicolons, leaving out what holds only blanks and comments. */
 export function splitScript(script: string): ScriptStatement[] {
   const statements: ScriptStatement[] = [];
-  let [start, end, line, counted] = [-1, 0, 1, 0];
+  let start = -1;
+  let end = 0;
+  let line = 1;
+  let counted = 0;
   const close = (isClosed: boolean): void => {
     if (start < 0) return;
     line += script.slice(counted, start).split("\n").length - 1;

@@ -54,7 +54,8 @@ const NUMERIC_ORDER: readonly DataType["kind"][] = ["int", "bigint", "decimal", 
 
 function widen(left: DataType, right: DataType, column: string): DataType {
   if (left.kind === right.kind) return left;
-  const [leftRank, rightRank] = [NUMERIC_ORDER.indexOf(left.kind), NUMERIC_ORDER.indexOf(right.kind)];
+  const leftRank = NUMERIC_ORDER.indexOf(left.kind);
+  const rightRank = NUMERIC_ORDER.indexOf(right.kind);
   if (leftRank >= 0 && rightRank >= 0) return leftRank > rightRank ? left : right;
   throw cannotInfer(`the column ${column} holds both ${formatType(left)} and ${formatType(right)}`);
 }

@@ -52,7 +52,8 @@ interface Gathered extends Arrived {
 /** Matches each side's new rows with the other's new and stored ones. */
 export async function runJoin(join: Join, work: Work): Promise<Outcome> {
   const arrived = [await arrive(join.sides[0], 0, work), await arrive(join.sides[1], 1, work)] as const;
-  const [left, right] = [await gather(arrived[0], arrived[1], work), await gather(arrived[1], arrived[0], work)];
+  const left = await gather(arrived[0], arrived[1], work);
+  const right = await gather(arrived[1], arrived[0], work);
   const output = namesOf(join.output);
   const pairsOf = (leftRows: string, rightRows: string): string =>
     `SELECT ${["a.__item AS __item0", "b.__item AS __item1", ...(join.isSemi ? [] : output)].join(", ")}

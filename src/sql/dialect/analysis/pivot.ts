@@ -14,7 +14,9 @@ import { columnNode, type Rows, resolved, type Scope, Stage, type StagedScope, v
 
 /** Groups by every column that the clause does not mention, and filters each aggregate once for each value. */
 export function pivot(call: NodeOf<"call">, input: StagedScope): Rows {
-  const [measures, pivoted, values] = [argument(call, 0).args, argument(call, 1), argument(call, 2).args];
+  const measures = argument(call, 0).args;
+  const pivoted = argument(call, 1);
+  const values = argument(call, 2).args;
   if (!measures.every((measure) => aggregates(measure, input)))
     refuse("PIVOT takes aggregates.", "Write it like PIVOT (sum(a) FOR b IN (1, 2)).");
   const groups = unmentioned([...measures, pivoted], input).map((attribute) => columnNode(attribute, call.at));

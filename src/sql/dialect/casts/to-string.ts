@@ -55,7 +55,8 @@ export function toText(value: Expr, timeZone: string): string {
     }
     case "map": {
       const entry = variable(type);
-      const [key, mapped] = [typed(`(${entry.sql}).key`, type.key), typed(`(${entry.sql}).value`, type.value)];
+      const key = typed(`(${entry.sql}).key`, type.key);
+      const mapped = typed(`(${entry.sql}).value`, type.value);
       return `('{' || ${joined(`map_entries(${sql})`, entry, `${element(key)} || ' -> ' || ${element(mapped)}`)} || '}')`;
     }
     case "struct":

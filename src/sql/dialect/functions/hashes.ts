@@ -95,7 +95,9 @@ function murmur3(seed: number, bytes: Buffer): number {
   return hash ^ (hash >>> 16);
 }
 
-const [P1, P2, P3] = [0x9e3779b185ebca87n, 0xc2b2ae3d27d4eb4fn, 0x165667b19e3779f9n];
+const P1 = 0x9e3779b185ebca87n;
+const P2 = 0xc2b2ae3d27d4eb4fn;
+const P3 = 0x165667b19e3779f9n;
 const [P4, P5] = [0x85ebca77c2b2ae63n, 0x27d4eb2f165667c5n];
 const low = (value: bigint): bigint => BigInt.asUintN(64, value);
 const rotated = (value: bigint, by: bigint): bigint => low(value << by) | (low(value) >> (64n - by));

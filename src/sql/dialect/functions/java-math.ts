@@ -33,7 +33,10 @@ export function hypotenuse(x: number, y: number): number {
   if (a / b > 2 ** 60) return a + b;
   if (a > 2 ** 500) return hypotenuse(a / 2 ** 600, b / 2 ** 600) * 2 ** 600;
   if (b < 2 ** -500) return hypotenuse(a * 2 ** 600, b * 2 ** 600) / 2 ** 600;
-  const [gap, top, twice, low] = [a - b, head(a), head(2 * a), head(b)];
+  const gap = a - b;
+  const top = head(a);
+  const twice = head(2 * a);
+  const low = head(b);
   if (gap > b) return Math.sqrt(top * top - (b * -b - (a - top) * (a + top)));
   return Math.sqrt(twice * low - (gap * -gap - (twice * (b - low) + (2 * a - twice) * b)));
 }
@@ -74,7 +77,8 @@ function splitLog2(x: number): Split {
   const sTail = inverse * (scaled - pivot - head(s) * sumHead - head(s) * (scaled - (sumHead - pivot)));
   const rest = s * s * (s * s) * polynomial(s * s, LOG_FACTORS) + sTail * (head(s) + s);
   const series = head(3 + head(s) * head(s) + rest);
-  const [u, v] = [head(s) * series, sTail * series + (rest - (series - 3 - head(s) * head(s))) * s];
+  const u = head(s) * series;
+  const v = sTail * series + (rest - (series - 3 - head(s) * head(s))) * s;
   const [factorHead, factorTail] = TWO_THIRDS_LOG2_E;
   const logHead = factorHead * head(u + v);
   const logTail = factorTail * head(u + v) + (v - (head(u + v) - u)) * (factorHead + factorTail) + pivotTail;
@@ -86,7 +90,8 @@ function splitExp2([upper, lower]: Split): number {
   const whole = Math.abs(head(upper + lower)) > 0.5 ? Math.sign(upper) * Math.round(Math.abs(upper + lower)) : 0;
   const part = head(lower + (upper - whole));
   const lnHead = Math.LN2 - LN2_TAIL;
-  const [u, v] = [part * lnHead, (lower - (part - (upper - whole))) * Math.LN2 + part * LN2_TAIL];
+  const u = part * lnHead;
+  const v = (lower - (part - (upper - whole))) * Math.LN2 + part * LN2_TAIL;
   const z = u + v;
   const [lost, curve] = [v - (z - u), z - z * z * polynomial(z * z, EXP_FACTORS)];
   return (1 - ((z * curve) / (curve - 2) - (lost + z * lost) - z)) * fromHighWord((whole + 1023) << 20);

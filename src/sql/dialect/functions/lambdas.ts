@@ -107,7 +107,10 @@ function arraySort(call: Call, [array, extra]: readonly Expr[], [comparator]: re
       ? typed(sorted(list.sql, element, "ASC", "LAST"), list.type)
       : wrongType(call, array, "elements that have an order");
   }
-  const [a, b, i, j] = [variable(element), variable(element), variable(INT).sql, variable(INT).sql];
+  const a = variable(element);
+  const b = variable(element);
+  const i = variable(INT).sql;
+  const j = variable(INT).sql;
   // As Java does, ask whether the later of two goes ahead of the earlier.
   const pair = variable(element).sql;
   const order = apply(call, comparator, typed(`${pair}[1]`, element), typed(`${pair}[2]`, element));
@@ -133,7 +136,8 @@ function overEntries(call: Call, map: Expr, lambda: Lambda): { entry: string; bo
 function zipMaps(call: Call, lambda: Lambda, a: Expr, b: Expr): Expr {
   const [first, second] = [mapTypeOf(call, a), mapTypeOf(call, b)];
   const key = variable(requireCommonType([first.key, second.key]));
-  const [left, right] = [variable(mapType(key.type, first.value)), variable(mapType(key.type, second.value))];
+  const left = variable(mapType(key.type, first.value));
+  const right = variable(mapType(key.type, second.value));
   const body = apply(call, lambda, key, call.invoke("element_at", left, key), call.invoke("element_at", right, key));
   const keys = call.invoke("array_union", call.invoke("map_keys", left), call.invoke("map_keys", right));
   const zipped = `map_from_entries(list_transform(${keys.sql}, lambda ${key.sql}: {key: ${key.sql}, value: ${body.sql}}))`;

@@ -112,7 +112,9 @@ function asMeasure(call: Call, value: Expr): string {
 const MAX_UNSIGNED = 2n ** 64n - 1n;
 
 const convertBase = scripted("conv", (written, fromText, toText) => {
-  const [from, to, text] = [Number(fromText), Number(toText), written.replace(/^ +| +$/g, "")];
+  const from = Number(fromText);
+  const to = Number(toText);
+  const text = written.replace(/^ +| +$/g, "");
   if (text === "" || from < 2 || from > 36 || Math.abs(to) < 2 || Math.abs(to) > 36) return null;
   let minus = text.startsWith("-");
   let value = 0n;

@@ -64,7 +64,11 @@ function kindOf<M>({ name, isOfPairs, ofValues, merge, toNumbers, fromNumbers }:
 }
 
 function momentsOf(values: readonly number[]): Moments {
-  let [n, mean, m2, m3, m4] = [0, 0, 0, 0, 0];
+  let n = 0;
+  let mean = 0;
+  let m2 = 0;
+  let m3 = 0;
+  let m4 = 0;
   for (const value of values) {
     const delta = value - mean;
     const share = delta / ++n;
@@ -95,7 +99,12 @@ function mergeMoments(left: Moments, right: Moments): Moments {
 }
 
 function jointMomentsOf(values: readonly number[]): JointMoments {
-  let [n, meanA, meanB, aa, bb, ab] = [0, 0, 0, 0, 0, 0];
+  let n = 0;
+  let meanA = 0;
+  let meanB = 0;
+  let aa = 0;
+  let bb = 0;
+  let ab = 0;
   for (let at = 0; at < values.length; at += 2) {
     const [a = 0, b = 0] = values.slice(at, at + 2);
     const [da, db] = [a - meanA, b - meanB];

@@ -51,7 +51,8 @@ function matchPicture(text: string, picture: Picture): string | undefined {
   parts.push(picture.point ? "(?:\\.([\\d ]*))?" : "()", sign(picture.trailingSign), close);
   const [all, opened, before, spacedWhole = "", spacedFraction = "", after, closed] =
     new RegExp(`^${parts.map((part) => part && `${part} *`).join("")}$`).exec(text.replace(/\s+/g, " ").trim()) ?? [];
-  const [groups, fraction] = [spacedWhole.replaceAll(" ", "").split(",").reverse(), spacedFraction.replaceAll(" ", "")];
+  const groups = spacedWhole.replaceAll(" ", "").split(",").reverse();
+  const fraction = spacedFraction.replaceAll(" ", "");
   const expected = picture.whole.split(",").reverse();
   const fits = expected.every((group, index) => {
     const length = groups[index]?.length ?? 0;

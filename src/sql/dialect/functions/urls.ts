@@ -10,7 +10,9 @@ function madeOf(extra: string): RegExp {
   return new RegExp(`^(?:[\\w!~*'().;:&=+$,${extra}-]|%[\\da-fA-F]{2}|[^\\p{ASCII}\\p{Cc}\\p{Z}])*$`, "u");
 }
 
-const [ANY_PART, PATH, AUTHORITY] = [madeOf("@/?[\\]"), madeOf("@/"), madeOf("@")];
+const ANY_PART = madeOf("@/?[\\]");
+const PATH = madeOf("@/");
+const AUTHORITY = madeOf("@");
 const URI = /^(?:([^:/?#]*):)?((?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?)(?:#(.*))?$/s;
 const SERVER = /^(?:([^@[\]]*)@)?([\da-zA-Z.-]+|\[[^\]]*\])(?::(\d*))?$/;
 const LABEL = /^[\da-z](?:[\da-z-]*[\da-z])?$/i;

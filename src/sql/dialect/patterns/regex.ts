@@ -48,7 +48,8 @@ function ofSet({ re2, js }: CharacterSet): Fragment {
 
 function joined(parts: readonly Fragment[], separator: "" | "|"): Fragment {
   const choice = separator === "|" && parts.length > 1;
-  const [sure, unsure] = [parts.flatMap((part) => part.sure), parts.flatMap((part) => part.unsure)];
+  const sure = parts.flatMap((part) => part.sure);
+  const unsure = parts.flatMap((part) => part.unsure);
   return {
     re2: parts.every((part) => part.re2 !== undefined) ? parts.map((part) => part.re2).join(separator) : undefined,
     js: parts.map((part) => part.js).join(separator),

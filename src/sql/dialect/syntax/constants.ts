@@ -20,7 +20,9 @@ const DATETIME_TYPES = new Map([
 
 /** Takes the literal that comes next, if one does. */
 export function takeLiteral(cursor: Cursor): Maker | undefined {
-  const [kind, key, nextKind] = [cursor.peek()?.kind, cursor.key(), cursor.peek(1)?.kind];
+  const kind = cursor.peek()?.kind;
+  const key = cursor.key();
+  const nextKind = cursor.peek(1)?.kind;
   if (kind === "number" || (key === "-" && nextKind === "number")) {
     const text = `${cursor.accept("-") ?? ""}${cursor.take().text}`;
     return () => numberLiteral(text);

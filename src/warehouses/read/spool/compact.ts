@@ -5,7 +5,11 @@ export interface Encoded {
   readonly bytes: readonly number[];
 }
 
-const [I32, I64, BINARY, LIST, STRUCT] = [5, 6, 8, 9, 12];
+const I32 = 5;
+const I64 = 6;
+const BINARY = 8;
+const LIST = 9;
+const STRUCT = 12;
 
 /** For whole numbers from 0 to 2^53. */
 export function varint(value: number): number[] {

@@ -33,7 +33,11 @@ interface Levels {
   readonly depth: number;
 }
 
-const [OPTIONAL, REPEATED, LIST, PLAIN, RLE] = [1, 2, 3, 0, 3];
+const OPTIONAL = 1;
+const REPEATED = 2;
+const LIST = 3;
+const PLAIN = 0;
+const RLE = 3;
 
 export function layoutOf(type: DataType, path: readonly string[]): Layout {
   const own = { 3: i32(OPTIONAL), 4: string(path.at(-1) ?? "") };
@@ -119,7 +123,8 @@ function expanded(vector: Vector, above: Levels): Levels {
   const count = above.places.reduce((sum, place) => sum + Math.max(1, sizeAt(place)), 0);
   const depth = above.depth + 1;
   const places = new Int32Array(count).fill(-1);
-  const [definitions, repetitions] = [new Uint8Array(count), new Uint8Array(count).fill(depth)];
+  const definitions = new Uint8Array(count);
+  const repetitions = new Uint8Array(count).fill(depth);
   let end = 0;
   above.places.forEach((place, slot) => {
     const [size, level] = [sizeAt(place), above.definitions[slot] as number];

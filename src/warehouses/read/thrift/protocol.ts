@@ -10,10 +10,22 @@ export interface Value {
 /** By field id. Text and binary are both bytes. */
 export type Struct = ReadonlyMap<number, unknown>;
 
-const [STOP, BOOL, I16, I32, I64, STRING, STRUCT, MAP, SET, LIST] = [0, 2, 6, 8, 10, 11, 12, 13, 14, 15];
+const STOP = 0;
+const BOOL = 2;
+const I16 = 6;
+const I32 = 8;
+const I64 = 10;
+const STRING = 11;
+const STRUCT = 12;
+const MAP = 13;
+const SET = 14;
+const LIST = 15;
 /** The widths of the types that no reply of ours is read for: byte, double, i16, i64 and uuid. */
 const SKIPPED: Readonly<Record<number, number>> = { 3: 1, 4: 8, [I16]: 2, [I64]: 8, 16: 16 };
-const [VERSION, CALL, REPLY, EXCEPTION] = [0x80010000, 1, 2, 3];
+const VERSION = 0x80010000;
+const CALL = 1;
+const REPLY = 2;
+const EXCEPTION = 3;
 const MAX_DEPTH = 16;
 
 function bigEndian(value: number | bigint, width: number): Buffer {
