@@ -13,7 +13,7 @@ test("through kills, large and compressed files load once, and each is archived 
   rig.configure({ source: { options } });
   const random = seededRandom(6);
   const files = new Map();
-  const kills = Number(process.env.KILLS ?? 3);
+  const kills = Number(process.env.MILLRACE_KILLS ?? 3);
   for (const round of range(0, kills)) {
     for (const file of range(round * 2, round * 2 + 2)) {
       const text = Buffer.from(

@@ -74,7 +74,7 @@ test("every acknowledged request is stored once through kills and client retries
   }
   const clients = Promise.all(range(0, 8).map(client));
 
-  for (let kills = 0; kills < Number(process.env.KILLS ?? 4); kills++) {
+  for (let kills = 0; kills < Number(process.env.MILLRACE_KILLS ?? 4); kills++) {
     const run = rig.start();
     address = await addressOf(run);
     const before = sent;
