@@ -7,6 +7,8 @@ export type TimeZone =
   | { readonly offsetSeconds: number; readonly region?: undefined }
   | { readonly region: string; readonly calendar: Intl.DateTimeFormat; readonly offsetSeconds?: undefined };
 
+export const UTC: TimeZone = { offsetSeconds: 0 };
+
 /** The three-letter names that Java knows. */
 const SHORT_NAMES = new Map(
   `ACT Australia/Darwin, AET Australia/Sydney, AGT America/Argentina/Buenos_Aires, ART Africa/Cairo,
@@ -19,7 +21,7 @@ const SHORT_NAMES = new Map(
     .map((pair) => pair.split(" ") as [string, string]),
 );
 
-const UTC = /^(?:Z|UT|(?:Etc\/)?(?:UTC|GMT|GMT0|UCT|Zulu|Universal|Greenwich))$/;
+const UTC_NAME = /^(?:Z|UT|(?:Etc\/)?(?:UTC|GMT|GMT0|UCT|Zulu|Universal|Greenwich))$/;
 const OFFSET = /^(?:UTC|GMT|UT)?([+-])(?:(\d\d?)(?::(\d\d?))?|(\d\d)(\d\d)(\d\d)?|(\d\d?):(\d\d):(\d\d))$/;
 const REGION = /^[A-Z][\w+-]*(?:\/[A-Z][\w+-]*)*$/;
 const MAX_OFFSET_SECONDS = 18 * 3600;
@@ -32,7 +34,7 @@ const regions = new Map<string, TimeZone>();
 /** Reads a zone as Java does: `UTC`, `Asia/Shanghai`, `+08:00`, `GMT-3` or `PST`. */
 export function findTimeZone(name: string): TimeZone | undefined {
   const id = SHORT_NAMES.get(name) ?? name;
-  if (UTC.test(id)) return { offsetSeconds: 0 };
+  if (UTC_NAME.test(id)) return UTC;
   const [, sign, ...digits] = OFFSET.exec(id) ?? [];
   if (sign === undefined) return regions.get(id) ?? findRegion(id);
   const [hours = 0, minutes = 0, seconds = 0] = digits.filter((part) => part !== undefined).map(Number);

@@ -6,7 +6,7 @@ import type { Session } from "../../api/session.js";
 import { schemaOf } from "../../api/struct-type.js";
 import { ConfigError } from "../../common/errors.js";
 import type { RawOptions } from "../../common/options.js";
-import { checkTimeZone } from "../../sql/time-zone.js";
+import { UTC } from "../../sql/time-zone.js";
 import type { Schema } from "../../sql/types.js";
 import { parseTimestamp } from "../../sql/values/timestamp.js";
 import type { InitFlags } from "../init.js";
@@ -101,8 +101,7 @@ async function schemaWithTimes(frame: DataFrame, goodRecords = frame): Promise<S
     .catch(() => []);
   return schema.map((field) => {
     const values = field.type.kind === "string" ? rows.flatMap((row) => row[field.name] ?? []).map(String) : [];
-    if (values.length === 0 || !values.every((value) => parseTimestamp(value, checkTimeZone("UTC")) !== undefined))
-      return field;
+    if (values.length === 0 || !values.every((value) => parseTimestamp(value, UTC) !== undefined)) return field;
     return { ...field, type: { kind: values.some((value) => value.includes(":")) ? "timestamp" : "date" } };
   });
 }

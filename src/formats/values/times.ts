@@ -2,14 +2,13 @@ import { epochMicros } from "../../sql/dialect/patterns/calendar.js";
 import { parseDateTime } from "../../sql/dialect/patterns/date-parse.js";
 import { readPattern } from "../../sql/dialect/patterns/date-pattern.js";
 import { readDateTime } from "../../sql/dialect/patterns/date-reader.js";
-import { checkTimeZone, findTimeZone, fromWallClock, type TimeZone } from "../../sql/time-zone.js";
+import { checkTimeZone, findTimeZone, fromWallClock, type TimeZone, UTC } from "../../sql/time-zone.js";
 import { type ByteText, fromByteText } from "../byte-text.js";
 import { type Codec, type Habits, Misfit, type ValueRules } from "./codec.js";
 import { ISO_DATE, isoTimestamp, numericPattern, OFFSET } from "./time-patterns.js";
 
 type Kind = "date" | "timestamp" | "timestamp_ntz";
 
-const UTC: TimeZone = { offsetSeconds: 0 };
 const DAY_MICROS = 86_400_000_000n;
 const MAX_TEXT_LENGTH = 200;
 /** Just inside the range of a JavaScript date. */

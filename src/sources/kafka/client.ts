@@ -1,17 +1,12 @@
+import { formatAddress, type HostPort } from "../../common/address.js";
 import { backoffMs, systemClock } from "../../common/clock.js";
 import { PassingError } from "../../common/errors.js";
-import {
-  type Address,
-  BrokerConnection,
-  type ConnectionSettings,
-  explainRefusal,
-  formatAddress,
-} from "./connection.js";
+import { BrokerConnection, type ConnectionSettings, explainRefusal } from "./connection.js";
 import { refusalOf } from "./kafkajs.js";
 import { askMetadata, askOffsets, type Metadata, type Partition, type TopicMetadata } from "./requests.js";
 
 export interface ClientSettings extends ConnectionSettings {
-  readonly bootstrap: readonly Address[];
+  readonly bootstrap: readonly HostPort[];
   /** The isolation level is `read_committed`. */
   readonly committedOnly: boolean;
 }
@@ -45,7 +40,7 @@ export class KafkaClient {
   private readonly connections = new Map<string, BrokerConnection>();
   private readonly topics = new Map<string, TopicMetadata>();
   /** Whom to ask about the cluster. The first answered last. */
-  private contacts: readonly Address[];
+  private contacts: readonly HostPort[];
   private interruptions = 0;
   private closed = false;
 
@@ -53,7 +48,7 @@ export class KafkaClient {
     this.contacts = settings.bootstrap;
   }
 
-  connection(address: Address, lane: Lane): BrokerConnection {
+  connection(address: HostPort, lane: Lane): BrokerConnection {
     const key = `${lane} ${formatAddress(address)}`;
     const connection = this.connections.get(key) ?? new BrokerConnection(address, this.settings);
     this.connections.set(key, connection);

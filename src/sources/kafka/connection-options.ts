@@ -1,14 +1,14 @@
 import { z } from "zod";
+import type { HostPort } from "../../common/address.js";
 import { converted, integer, noEffect, oneOf, secret, text } from "../../common/options.js";
-import type { Address } from "./connection.js";
 
 const MAX_TIMEOUT_MS = 3_600_000;
 const STORE_TYPE = "a store's type is told from its content.";
 const TLS_DEFAULTS = "Node's own TLS versions and ciphers are used.";
 const BACK_OFF = "the query backs off and tries again by itself.";
 
-function parseAddresses(value: string): Address[] | undefined {
-  const addresses: Address[] = [];
+function parseAddresses(value: string): HostPort[] | undefined {
+  const addresses: HostPort[] = [];
   for (const entry of value.split(",").filter((entry) => entry.trim() !== "")) {
     const [, ipv6, name, port] = /^(?:\w+:\/\/)?(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d+)$/i.exec(entry.trim()) ?? [];
     const host = ipv6 ?? name;

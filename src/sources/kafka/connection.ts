@@ -1,14 +1,10 @@
 import { connect, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
+import { formatAddress, type HostPort } from "../../common/address.js";
 import { ConfigError, describeError, MillraceError, PassingError } from "../../common/errors.js";
 import { isCertificateError } from "../../common/tls.js";
 import { formatDuration } from "../../common/units.js";
 import { type Broker, createBroker, type Login, type Refusal } from "./kafkajs.js";
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export interface ConnectionSettings {
   readonly clientId: string;
@@ -21,17 +17,13 @@ export interface ConnectionSettings {
 /** A TLS record, read as the length of a Kafka answer, would be waited for in vain. */
 const TLS_RECORD_TYPES = [0x15, 0x16];
 
-export function formatAddress({ host, port }: Address): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
-
 /** The way to one broker. It connects when it is used, and anew after a failure. Requests are answered in order. */
 export class BrokerConnection {
   private link: Link | undefined;
   private closed = false;
 
   constructor(
-    readonly address: Address,
+    readonly address: HostPort,
     private readonly settings: ConnectionSettings,
   ) {}
 
@@ -117,7 +109,7 @@ class Link {
   private readonly broker: Broker;
   private readonly ready: Promise<void>;
 
-  constructor(address: Address, settings: ConnectionSettings) {
+  constructor(address: HostPort, settings: ConnectionSettings) {
     this.broker = createBroker({
       ...address,
       clientId: settings.clientId,
@@ -150,7 +142,7 @@ class Link {
     for (const socket of this.sockets) socket.destroy(new Error("closed"));
   }
 
-  private open({ host, port }: Address, tls: ConnectionOptions | undefined, onConnect: () => void): Socket {
+  private open({ host, port }: HostPort, tls: ConnectionOptions | undefined, onConnect: () => void): Socket {
     if (this.isBroken) throw new Error("the connection was closed");
     const socket = tls
       ? connectTls({ host, port, servername: isIP(host) ? undefined : host, ...tls }, onConnect)

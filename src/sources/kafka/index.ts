@@ -1,7 +1,7 @@
+import { formatAddress } from "../../common/address.js";
 import { ConfigError } from "../../common/errors.js";
 import type { SourceProvider } from "../source.js";
 import { openDecoding } from "./columns.js";
-import { formatAddress } from "./connection.js";
 import { parseKafkaOptions, placeOf, subscriptionOf } from "./options.js";
 import { clientSettings } from "./security.js";
 import { KafkaSource } from "./source.js";

@@ -1,6 +1,6 @@
 /** The requests whose answers Millrace reads itself: kafkajs knows no topic ids, and fails all partitions for one. */
+import type { HostPort } from "../../common/address.js";
 import { MillraceError } from "../../common/errors.js";
-import type { Address } from "./connection.js";
 import { type Broker, Encoder, fetchRequest, listOffsetsRequest, type Request, refusalOf } from "./kafkajs.js";
 import { WireReader } from "./wire.js";
 
@@ -16,12 +16,12 @@ export interface TopicMetadata {
   readonly id: string | undefined;
   readonly internal: boolean;
   /** By partition. Undefined where there is no leader now. */
-  readonly leaders: ReadonlyMap<number, Address | undefined>;
+  readonly leaders: ReadonlyMap<number, HostPort | undefined>;
 }
 
 export interface Metadata {
   readonly clusterId: string;
-  readonly brokers: readonly Address[];
+  readonly brokers: readonly HostPort[];
   readonly topics: readonly TopicMetadata[];
 }
 
@@ -163,8 +163,8 @@ function encodeMetadataV10(topics: readonly string[] | undefined): Encoder {
 
 function decodeMetadata(reader: WireReader, withIds: boolean): Metadata {
   const brokers = new Map(
-    reader.array((): [number, Address] => {
-      const entry: [number, Address] = [reader.int32(), { host: reader.string(), port: reader.int32() }];
+    reader.array((): [number, HostPort] => {
+      const entry: [number, HostPort] = [reader.int32(), { host: reader.string(), port: reader.int32() }];
       reader.string(); // The rack.
       reader.skipTags();
       return entry;
@@ -172,9 +172,9 @@ function decodeMetadata(reader: WireReader, withIds: boolean): Metadata {
   );
   const clusterId = reader.string();
   reader.int32(); // The controller.
-  const readLeader = (): [number, Address | undefined] => {
+  const readLeader = (): [number, HostPort | undefined] => {
     reader.int16(); // An error here says no more than a missing leader does.
-    const entry: [number, Address | undefined] = [reader.int32(), brokers.get(reader.int32())];
+    const entry: [number, HostPort | undefined] = [reader.int32(), brokers.get(reader.int32())];
     reader.int32(); // The leader's epoch, then three lists of replicas.
     for (let list = 0; list < 3; list++) reader.array(() => reader.int32());
     reader.skipTags();

@@ -1,11 +1,6 @@
 import type { z } from "zod";
+import type { HostPort } from "../../common/address.js";
 import { converted, type OptionValue } from "../../common/options.js";
-
-export interface HostPort {
-  /** An IPv6 address has no brackets. */
-  readonly host: string;
-  readonly port: number;
-}
 
 export interface HttpAddress extends HostPort {
   readonly secure: boolean;
@@ -32,10 +27,6 @@ export function parseHttpAddress(text: string): HttpAddress | undefined {
   const address = parseAddress(text);
   if (address === undefined || (address.port === undefined && address.secure === undefined)) return undefined;
   return { secure: false, port: address.secure ? 443 : 80, ...address };
-}
-
-export function formatAddress({ host, port }: HostPort): string {
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
 }
 
 /** Converts each item of a list. Undefined if there is none, or one cannot be converted. */

@@ -1,10 +1,11 @@
 import { stat } from "node:fs/promises";
 import { Agent } from "node:http";
+import { formatAddress } from "../../common/address.js";
 import { describeError, invariant, PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import { isCertificateError } from "../../common/tls.js";
 import { type Access, basicToken, openStores, optionName, quotable, untrusted } from "./access.js";
-import { type AddressOverride, formatAddress, type HttpAddress, overridden, parseHttpAddress } from "./address.js";
+import { type AddressOverride, type HttpAddress, overridden, parseHttpAddress } from "./address.js";
 import { type Answer, type Exchange, ExchangeError, exchange } from "./exchange.js";
 import { type HttpReply, parseFields } from "./reply.js";
 

@@ -1,8 +1,8 @@
 import { connect, type Socket } from "node:net";
 import type { Connection } from "mysql2/promise";
+import { formatAddress, type HostPort } from "../../common/address.js";
 import { describeError, errorCode, invariant, MillraceError, PassingError } from "../../common/errors.js";
 import { type Access, accessDenied, openStores, quotable, type TlsSettings, untrusted } from "./access.js";
-import { formatAddress, type HostPort } from "./address.js";
 
 export interface MysqlSettings {
   readonly hosts: readonly HostPort[];

@@ -1,9 +1,10 @@
 import { z } from "zod";
+import type { HostPort } from "../../common/address.js";
 import { PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import { converted, flag, integer } from "../../common/options.js";
 import { type Access, accessDenied, quotable } from "../client/access.js";
-import { type HostPort, type HttpAddress, httpAddresses, parseList } from "../client/address.js";
+import { type HttpAddress, httpAddresses, parseList } from "../client/address.js";
 import { apiPath, HttpClient } from "../client/http.js";
 import { MysqlClient } from "../client/mysql.js";
 import { ACCESS_OPTIONS, accessOf, prefixed, unprefixed } from "../client/options.js";

@@ -1,6 +1,7 @@
+import { formatAddress, type HostPort } from "../../common/address.js";
 import { MillraceError, PassingError } from "../../common/errors.js";
 import { accessDenied, quotable } from "../client/access.js";
-import { formatAddress, type HostPort, parseAddress } from "../client/address.js";
+import { parseAddress } from "../client/address.js";
 import { apiPath } from "../client/http.js";
 import { type Fields, fieldsOf, type HttpReply, isDenied, listOf, messageOf, textOf } from "../client/reply.js";
 import type { Warehouse } from "../client/warehouse.js";

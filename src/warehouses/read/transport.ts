@@ -1,11 +1,12 @@
 import { once } from "node:events";
 import { connect, isIP, type Socket } from "node:net";
 import { type Table, tableFromIPC } from "@uwdata/flechette";
+import { formatAddress, type HostPort } from "../../common/address.js";
 import { describeError, MillraceError, PassingError } from "../../common/errors.js";
 import { isCertificateError } from "../../common/tls.js";
 import { formatDuration } from "../../common/units.js";
 import { type Access, openStores, optionName, quotable, untrusted } from "../client/access.js";
-import { type AddressOverride, formatAddress, type HostPort, overridden } from "../client/address.js";
+import { type AddressOverride, overridden } from "../client/address.js";
 import type { TabletGroup } from "./query-plan.js";
 
 /** One way to read tablets. */

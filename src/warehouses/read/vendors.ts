@@ -1,10 +1,10 @@
 import { z } from "zod";
+import type { HostPort } from "../../common/address.js";
 import { ConfigError, describeError, MillraceError, PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import { parseOptions, partitionOptions, type RawOptions, reportNoEffect } from "../../common/options.js";
 import { parseSchema } from "../../sql/ddl.js";
 import type { Schema } from "../../sql/types.js";
-import type { HostPort } from "../client/address.js";
 import { prefixed, unprefixed } from "../client/options.js";
 import type { Warehouse } from "../client/warehouse.js";
 import { canonicalOptions } from "../doris/option-names.js";

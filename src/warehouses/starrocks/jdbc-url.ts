@@ -1,8 +1,9 @@
 import { fileURLToPath } from "node:url";
 import type { z } from "zod";
+import type { HostPort } from "../../common/address.js";
 import { converted, type OptionValue } from "../../common/options.js";
 import { type StoreFile, storeFile, type TlsSettings } from "../client/access.js";
-import { type HostPort, parseAddress, parseList } from "../client/address.js";
+import { parseAddress, parseList } from "../client/address.js";
 
 export interface JdbcUrl {
   readonly hosts: readonly HostPort[];

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
+import { formatAddress } from "../../common/address.js";
 import { formatCount } from "../../common/units.js";
 import type { Attempt } from "../../delivery/loader.js";
-import { formatAddress } from "../client/address.js";
 import { backquote } from "../client/mysql.js";
 import { formatTableName } from "../table/table.js";
 import { routeColumns } from "./settings.js";

@@ -1,7 +1,7 @@
+import { formatAddress } from "../../common/address.js";
 import { ConfigError, MillraceError } from "../../common/errors.js";
 import type { Json } from "../../common/json.js";
 import type { Target } from "../../common/part.js";
-import { formatAddress } from "../client/address.js";
 import { fieldsOf } from "../client/reply.js";
 import type { Warehouse } from "../client/warehouse.js";
 import type { EncodedBatch } from "../sink.js";

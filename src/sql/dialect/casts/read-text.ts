@@ -1,5 +1,5 @@
 import { fitsInteger } from "../../numbers.js";
-import { findTimeZone, offsetAtInstant, type TimeZone } from "../../time-zone.js";
+import { findTimeZone, offsetAtInstant, type TimeZone, UTC } from "../../time-zone.js";
 import type { DataType } from "../../types.js";
 import { CYCLE_DAYS } from "../literals.js";
 import { epochDay, epochMicros } from "../patterns/calendar.js";
@@ -15,7 +15,6 @@ const DATE = new RegExp(`^${DAY}(?:[ T].*)?)?)?$`, "s");
 const TIMESTAMP = new RegExp(`^${DAY}(?:[ T]${CLOCK})?)?)?$`, "s");
 const TIME = new RegExp(`^(?:T|(?=\\d+:))${CLOCK}$`, "s");
 const MAX_DAYS = 2 ** 31 - 1;
-const UTC: TimeZone = { offsetSeconds: 0 };
 
 /** Java's decimals may be written in any script. Each script's digits are ten code points in a row. */
 export function asciiDigits(text: string): string {

@@ -1,7 +1,8 @@
 import type { Table } from "@uwdata/flechette";
+import type { HostPort } from "../../../common/address.js";
 import { invariant, MillraceError } from "../../../common/errors.js";
 import { accessDenied, basicToken, optionName, quotable } from "../../client/access.js";
-import { type HostPort, parseAddress } from "../../client/address.js";
+import { parseAddress } from "../../client/address.js";
 import type { ReadOptions } from "../options.js";
 import type { TabletGroup } from "../query-plan.js";
 import { decodeArrow, type Link, reachable, scanFailure, type Transport } from "../transport.js";

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from "node:http2";
 import type { Socket } from "node:net";
 import { unescape as percentDecoded } from "node:querystring";
+import { formatAddress, type HostPort } from "../../../common/address.js";
 import { ByteReader } from "../../byte-reader.js";
-import { formatAddress, type HostPort } from "../../client/address.js";
 import { inTime, type Link, openSocket } from "../transport.js";
 
 /** The server answered a call with a status other than OK. */

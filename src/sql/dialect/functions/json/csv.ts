@@ -3,6 +3,7 @@ import { fitsInteger } from "../../../numbers.js";
 import { once } from "../../../once.js";
 import { quoteText } from "../../../quote.js";
 import { remembering, scripted } from "../../../scripted.js";
+import { UTC } from "../../../time-zone.js";
 import { type DataType, isIntegral } from "../../../types.js";
 import { readDate, readFloating, readTimestamp } from "../../casts/read-text.js";
 import { isFloating, isNested } from "../../coercion.js";
@@ -176,5 +177,5 @@ function inferField(text: string): DataType {
     return { kind: "decimal", precision: text.replace(/^[+-]?0*/, "").length, scale: 0 };
   if (/^\d{4}-\d\d-\d\d$/.test(text) && readDate(text) !== undefined) return { kind: "date" };
   const kind = (["double", "boolean"] as const).find((each) => fitField(text, { kind: each }) !== undefined);
-  return { kind: kind ?? (readTimestamp(text, { offsetSeconds: 0 }) === undefined ? "string" : "timestamp") };
+  return { kind: kind ?? (readTimestamp(text, UTC) === undefined ? "string" : "timestamp") };
 }
