@@ -23,7 +23,8 @@ const { values, positionals } = parseArgs({
   },
 });
 const [minutes, files, outageSeconds] = [values.minutes, values.files, values["outage-seconds"]].map(Number);
-const isValid = positionals.every((part) => PARTS.includes(part)) && [minutes, files, outageSeconds].every((n) => n > 0);
+const isValid =
+  positionals.every((part) => PARTS.includes(part)) && [minutes, files, outageSeconds].every((n) => n > 0);
 if (values.help || !isValid) {
   console.error(USAGE);
   process.exit(values.help ? 0 : 2);

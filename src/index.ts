@@ -7,6 +7,7 @@ export type { DataFrameReader } from "./api/reader.js";
 export { Session } from "./api/session.js";
 export type { BatchFunction, DataStreamWriter, Trigger } from "./api/stream-writer.js";
 export type { StreamingQuery, StreamingQueryStatus } from "./api/streaming-query.js";
+export type { StreamingQueryListener, StreamingQueryManager } from "./api/streams.js";
 export { type StructField, StructType } from "./api/struct-type.js";
 export type { FunctionOptions } from "./api/user-code.js";
 export { ConfigError, MillraceError, NeedsResolveError } from "./common/errors.js";

@@ -23,8 +23,13 @@ export default async function smallFiles({ directory, files, check, note }) {
   }
   check(warehouse.committedRows === daemon.written, `${warehouse.committedRows} of ${daemon.written} rows`);
   const [middle, end] = [rounds[ROUNDS / 2 - 1].diskKb, rounds.at(-1).diskKb];
-  check(end < middle * 1.1, `the checkpoint went from ${middle.toFixed(0)} to ${end.toFixed(0)} KB over the second half`);
-  const [early, late] = [rounds.slice(0, 3), rounds.slice(-3)].map((some) => median(some.map((each) => each.restartSeconds)));
+  check(
+    end < middle * 1.1,
+    `the checkpoint went from ${middle.toFixed(0)} to ${end.toFixed(0)} KB over the second half`,
+  );
+  const [early, late] = [rounds.slice(0, 3), rounds.slice(-3)].map((some) =>
+    median(some.map((each) => each.restartSeconds)),
+  );
   // So short a time is noisy. One that grew with the files would be four times as long.
   check(late < early * 1.5, `a restart took ${early.toFixed(2)} s at first and ${late.toFixed(2)} s at last`);
 }

@@ -8,7 +8,10 @@ const SAMPLES = 360;
 /** A 100-row batch every 100 ms. Growth is between the medians of the first and last tenth of the second half. */
 export default async function steady({ directory, minutes, check, note }) {
   const warehouse = await startDiscardingWarehouse("starrocks", TABLE);
-  const daemon = new Daemon(directory, warehouse.options("bench.ids"), { trigger: { processingTime: "100ms" } });
+  const daemon = new Daemon(directory, warehouse.options("bench.ids"), {
+    trigger: { processingTime: "100ms" },
+    monitor: { listen: 0 },
+  });
   let [batches, writer] = [0];
   warehouse.onCommit = () => batches++;
   try {
@@ -17,12 +20,16 @@ export default async function steady({ directory, minutes, check, note }) {
     const samples = [];
     while (samples.length < SAMPLES) {
       await sleep((minutes * 60_000) / SAMPLES);
+      for (const path of ["/metrics", "/healthz", "/page-data"]) await daemon.get(path);
       samples.push(daemon.usage());
       if (samples.length % 12 === 0) note(`${batches} batches, ${JSON.stringify(samples.at(-1))}`);
     }
     clearInterval(writer);
     await daemon.until("the last rows", () => warehouse.committedRows >= daemon.written);
-    check(warehouse.committedRows === daemon.written, `${warehouse.committedRows} of ${daemon.written} rows, in ${batches} batches`);
+    check(
+      warehouse.committedRows === daemon.written,
+      `${warehouse.committedRows} of ${daemon.written} rows, in ${batches} batches`,
+    );
     for (const figure of ["memoryMb", "descriptors", "diskKb"]) {
       const [middle, end] = [SAMPLES / 2, SAMPLES - SAMPLES / 20].map((from) =>
         median(samples.slice(from, from + SAMPLES / 20).map((sample) => sample[figure])),

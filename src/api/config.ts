@@ -1,3 +1,5 @@
+import { ConfigError } from "../common/errors.js";
+import { formatAddress } from "../common/listen.js";
 import type { Logger } from "../common/log.js";
 import { type OptionValue, parseOptions, type RawOptions, reportNoEffect } from "../common/options.js";
 import {
@@ -7,22 +9,29 @@ import {
   refuseStrayCatalogOptions,
   shownCatalogSettings,
 } from "./catalog-settings.js";
+import { type MemoryPlan, planMemory } from "./memory.js";
 import { parseSettings, SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
 
 /** A session's settings, which SET and RESET change. */
 export class Config {
   settings: SessionSettings;
   catalogs: readonly CatalogDefinition[];
+  readonly memory: MemoryPlan;
   private given: RawOptions;
 
   constructor(private readonly initial: RawOptions) {
     this.given = initial;
     this.settings = parseSettings(initial);
+    this.memory = planMemory(this.settings["millrace.memory"]);
     this.catalogs = catalogsIn(initial);
     refuseStrayCatalogOptions(initial);
   }
 
   set(key: string, value: OptionValue, log: Logger): void {
+    if (key.toLowerCase() === "millrace.memory") {
+      const remedy = "Give it to Session.open, or with --conf.";
+      throw new ConfigError("BAD_OPTION", { problem: "millrace.memory is fixed once a session is open.", remedy });
+    }
     this.replace({ ...without(this.given, key), [key]: value });
     reportNoEffect(SessionOptions, { [key]: value }, log.info);
   }
@@ -35,8 +44,13 @@ export class Config {
 
   /** One setting, or all that have a value, as pairs of key and text. */
   shown(key?: string): [string, string][] {
+    const { "millrace.monitor.listen": listen, "millrace.monitor.token": token, ...plain } = this.settings;
     const all = {
-      ...this.settings,
+      ...plain,
+      "millrace.memory": this.memory.totalBytes,
+      "millrace.batch.bytes": this.settings["millrace.batch.bytes"] ?? this.memory.batchBytes,
+      ...(listen && { "millrace.monitor.listen": formatAddress(listen) }),
+      ...(token && { "millrace.monitor.token": "(hidden)" }),
       "spark.sql.session.timeZone": timeZoneOf(this.settings),
       ...shownCatalogSettings(this.given),
     };

@@ -1,12 +1,14 @@
 import { setMaxListeners } from "node:events";
 import { ConfigError, MillraceError } from "../common/errors.js";
-import { type Logger, stderrLogger } from "../common/log.js";
+import type { Logger } from "../common/log.js";
 import { suggest } from "../common/nearest.js";
 import { type RawOptions, reportNoEffect } from "../common/options.js";
+import { StderrLog } from "../common/stderr-log.js";
 import type { Environment } from "../engine/environment.js";
 import type { Plan } from "../engine/plan.js";
 import { QueryRun } from "../engine/query-run.js";
 import type { QuerySpec } from "../engine/query-spec.js";
+import { Monitors } from "../monitor/monitors.js";
 import { Database } from "../sql/database.js";
 import type { UserFunction } from "../sql/dialect/query.js";
 import { checkTimeZone } from "../sql/time-zone.js";
@@ -15,12 +17,15 @@ import { registerFunction, type ScalarFunction } from "../sql/user-functions.js"
 import { Catalogs, type Namespace } from "./catalogs.js";
 import { Config } from "./config.js";
 import { SessionOptions, type SessionSettings, timeZoneOf } from "./settings.js";
+import { StreamingQueryManager } from "./streams.js";
 import { Views } from "./views.js";
 
 /** A session's inside, shared by its DataFrames, readers and writers. */
 export class SessionContext {
   readonly views = new Views();
   readonly catalogs: Catalogs;
+  readonly monitors: Monitors;
+  readonly streams: StreamingQueryManager;
   /** By lower-case name. */
   readonly functions = new Map<string, UserFunction>();
   readonly runs = new Set<QueryRun>();
@@ -33,15 +38,20 @@ export class SessionContext {
     private readonly database: Database,
     readonly config: Config,
     readonly log: Logger,
+    private readonly flushLog: () => void,
   ) {
     this.catalogs = new Catalogs(config);
+    this.monitors = new Monitors(log);
+    this.streams = new StreamingQueryManager(log, () => void this.monitors.forgetEnded());
   }
 
   static async open(options: RawOptions, logger?: Logger): Promise<SessionContext> {
     const config = new Config(options);
-    const log = logger ?? stderrLogger(config.settings["millrace.log.level"]);
+    const own = new StderrLog(config.settings["millrace.log.level"], config.settings["millrace.log.format"]);
+    const log = logger ?? own.logger;
     reportNoEffect(SessionOptions, options, log.info);
-    return new SessionContext(await Database.open(), config, log);
+    const database = await Database.open({ memoryBytes: config.memory.databaseBytes });
+    return new SessionContext(database, config, log, () => own.flush());
   }
 
   /** Aborts when the work that is under way is cancelled, or the session closes. */
@@ -56,7 +66,7 @@ export class SessionContext {
       database: this.database,
       dialect: { timeZone: timeZoneOf(settings), functions: [...this.functions.values()] },
       caseSensitive: settings["spark.sql.caseSensitive"],
-      sliceBytes: settings["millrace.batch.bytes"],
+      sliceBytes: settings["millrace.batch.bytes"] ?? this.config.memory.batchBytes,
       log: this.log,
     };
   }
@@ -124,7 +134,11 @@ export class SessionContext {
   close(): Promise<void> {
     const remedy = "Await your work before closing the session, or open a new one.";
     const reason = new MillraceError("SESSION_CLOSED", { problem: "The session is closed.", remedy });
-    this.closing ??= this.endWork(reason).then(() => this.database.close());
+    this.closing ??= this.endWork(reason).then(async () => {
+      await this.monitors.close();
+      this.flushLog();
+      this.database.close();
+    });
     return this.closing;
   }
 

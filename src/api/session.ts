@@ -6,6 +6,8 @@ import { SessionContext } from "./context.js";
 import { DataFrame } from "./data-frame.js";
 import { DataFrameReader } from "./reader.js";
 import { rowsPlan } from "./rows-plan.js";
+import { monitorOf } from "./settings.js";
+import type { StreamingQueryManager } from "./streams.js";
 import { StructType, schemaOf } from "./struct-type.js";
 
 /** The way in, as `SparkSession` is in Spark. */
@@ -19,7 +21,16 @@ export class Session {
 
   /** `config` takes Spark's keys, such as `spark.sql.session.timeZone`. */
   static async open(config: Readonly<Record<string, OptionValue>> = {}): Promise<Session> {
-    return new Session(await SessionContext.open(config));
+    const context = await SessionContext.open(config);
+    await context.monitors.serve(monitorOf(context.config.settings)).catch(async (error: unknown) => {
+      await context.close();
+      throw error;
+    });
+    return new Session(context);
+  }
+
+  get streams(): StreamingQueryManager {
+    return this.#context.streams;
   }
 
   get read(): DataFrameReader {

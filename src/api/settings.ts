@@ -10,8 +10,10 @@ import {
   type RawOptions,
   text,
 } from "../common/options.js";
+import { MonitorOptions, type MonitorSettings } from "../monitor/options.js";
 import { checkTimeZone } from "../sql/time-zone.js";
 import { isCatalogKey } from "./catalog-settings.js";
+import { memorySize } from "./memory.js";
 
 export const SessionOptions = z.strictObject({
   "spark.sql.session.timeZone": text()
@@ -26,10 +28,21 @@ export const SessionOptions = z.strictObject({
   "spark.sql.shuffle.partitions": noEffect("there is no shuffle, and threads follow the machine's cores."),
   "spark.master": noEffect("queries run in this process."),
   "spark.app.name": noEffect("only queries have names."),
-  "millrace.batch.bytes": byteSize().prefault("32m").describe("About how much input one batch takes."),
+  "millrace.memory": memorySize()
+    .optional()
+    .describe("The memory that the process plans for. By default 1g, or a container's limit if that is less."),
+  "millrace.batch.bytes": byteSize()
+    .optional()
+    .describe("About how much input one batch takes. By default 1/32 of millrace.memory, so 32m."),
   "millrace.log.level": oneOf("debug", "info", "warn", "error")
     .prefault("info")
     .describe("The least level that is logged to stderr."),
+  "millrace.log.format": oneOf("auto", "text", "json")
+    .prefault("auto")
+    .describe("The form of the log. auto is text on a terminal and JSON elsewhere."),
+  "millrace.monitor.listen": MonitorOptions.shape.listen,
+  "millrace.monitor.stallAfter": MonitorOptions.shape.stallAfter,
+  "millrace.monitor.token": MonitorOptions.shape.token,
 });
 
 export type SessionSettings = z.output<typeof SessionOptions>;
@@ -39,6 +52,14 @@ export function parseSettings(raw: RawOptions): SessionSettings {
   const zone = settings["spark.sql.session.timeZone"];
   if (zone !== undefined) checkTimeZone(zone, "spark.sql.session.timeZone");
   return settings;
+}
+
+export function monitorOf(settings: SessionSettings): MonitorSettings {
+  return {
+    listen: settings["millrace.monitor.listen"],
+    stallAfter: settings["millrace.monitor.stallAfter"],
+    token: settings["millrace.monitor.token"],
+  };
 }
 
 export function timeZoneOf(settings: SessionSettings): string {

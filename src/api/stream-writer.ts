@@ -11,6 +11,7 @@ import { requireFormat } from "./batch-writer.js";
 import type { SessionContext } from "./context.js";
 import type { DataFrame } from "./data-frame.js";
 import { OptionBag } from "./option-bag.js";
+import { monitorOf } from "./settings.js";
 import { StreamingQuery } from "./streaming-query.js";
 import type { Revive } from "./user-code.js";
 
@@ -81,6 +82,8 @@ export class DataStreamWriter<R = Row> extends OptionBag {
     const deadLetters = Object.entries(prefixed).map(([key, value]) => [key.slice(DEAD_LETTER_PREFIX.length), value]);
     const checkpointLocation = this.#checkpointLocation(format, name);
     const provider = format === FOREACH_BATCH ? await this.#batchSink(options, checkpointLocation ?? "") : undefined;
+    const monitor = monitorOf(this.#context.config.settings);
+    const server = await this.#context.monitors.serve(monitor);
     const run = await this.#context.start({
       plan: this.#plan,
       name,
@@ -90,8 +93,16 @@ export class DataStreamWriter<R = Row> extends OptionBag {
       checkpointLocation,
       deadLetters: parseDeadLetterOptions(Object.fromEntries(deadLetters)),
     });
+    const watch = server?.watch(name ?? run.id, monitor.stallAfter);
+    watch?.follow(run);
+    run.ended.then(
+      () => watch?.end(),
+      (error: unknown) => watch?.end(error),
+    );
     await run.started;
-    return new StreamingQuery(run);
+    const query = new StreamingQuery(run);
+    this.#context.streams.add(query, run.ended);
+    return query;
   }
 
   async #batchSink(options: RawOptions, checkpointLocation: string): Promise<SinkSpec["provider"]> {

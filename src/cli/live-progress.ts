@@ -1,4 +1,5 @@
-import { type Logger, type LogLevel, loggerOf, stderrLogger } from "../common/log.js";
+import type { Logger, LogLevel } from "../common/log.js";
+import { type LogFormat, StderrLog } from "../common/stderr-log.js";
 import { printable } from "../common/text-table.js";
 import { formatBytes, formatCount, formatDuration } from "../common/units.js";
 import type { Progress } from "../engine/progress.js";
@@ -20,17 +21,22 @@ interface Sample {
 /** On a terminal, a line for each running query that is redrawn under the log. */
 export class LiveProgress {
   readonly log: Logger;
+  private readonly output: StderrLog;
   private readonly samples = new Map<QueryRun, Sample[]>();
   private readonly isLive = process.stderr.isTTY && process.env.TERM !== "dumb";
   private readonly timer = setInterval(() => this.tick(), this.isLive ? REDRAW_MS : LOG_EVERY_MS).unref();
   private drawnLines = 0;
 
-  constructor(least: LogLevel) {
-    const plain = stderrLogger(least);
-    this.log = loggerOf((level, message, fields) => {
+  constructor(least: LogLevel, format: LogFormat) {
+    this.output = new StderrLog(least, format, (text) => {
       this.erase();
-      plain[level](message, fields);
+      process.stderr.write(text);
     });
+    this.log = this.output.logger;
+  }
+
+  fatal(query: string, message: string): void {
+    this.output.fatal(message, { query });
   }
 
   watch(run: QueryRun): void {
@@ -40,6 +46,7 @@ export class LiveProgress {
 
   close(): void {
     clearInterval(this.timer);
+    this.output.flush();
     this.erase();
   }
 

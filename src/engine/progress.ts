@@ -110,6 +110,7 @@ export class Progress {
   /** Emits each passing error. */
   readonly problems$ = new Subject<PassingError>();
   activity: Activity = "starting";
+  activitySince: number;
   /** Staged and not yet delivered. */
   owedBatches = 0;
   /** Known once the query is compiled. */
@@ -117,10 +118,13 @@ export class Progress {
   backlog: () => readonly Backlog[] = () => [];
   private lastStartedAt: number | undefined;
 
-  constructor(private readonly settings: ProgressSettings) {}
+  constructor(private readonly settings: ProgressSettings) {
+    this.activitySince = settings.clock.now();
+  }
 
   doing(activity: Activity): void {
     this.activity = activity;
+    this.activitySince = this.settings.clock.now();
     if (activity === "staging" || activity === "idle") this.recovered("staging");
   }
 
@@ -187,7 +191,7 @@ export class Progress {
     const problem = this.problems[loop];
     if (problem === undefined) return;
     this.problems[loop] = undefined;
-    this.settings.log.info(`Recovered from ${problem.error.code}.`);
+    this.settings.log.info(`Recovered from ${problem.error.code}.`, { recoveredFrom: problem.error.code });
   }
 
   private describe(batch: Batch, parts: readonly Part[], setAside: number, delivery: number): StreamingQueryProgress {

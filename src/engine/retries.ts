@@ -7,5 +7,8 @@ export const BATCH_RETRIES = 5;
 
 export function logRetry(log: Logger): RetrySettings["onRetry"] {
   return (error, delayMs) =>
-    log.warn(`${error.problem} ${error.remedy} Trying again in ${formatDuration(delayMs)}.`, { code: error.code });
+    log.warn(`${error.problem} ${error.remedy} Trying again in ${formatDuration(delayMs)}.`, {
+      code: error.code,
+      retryInMs: Math.round(delayMs),
+    });
 }

@@ -5,6 +5,7 @@ import { CsvSinkOptions, JsonSinkOptions, ParquetSinkOptions } from "../../src/e
 import { TriggerOptions } from "../../src/engine/trigger.js";
 import { FORMAT_OPTIONS } from "../../src/formats/options.js";
 import { AvroOptions, DebeziumOptions, ProtobufOptions } from "../../src/formats/value-options.js";
+import { MonitorOptions } from "../../src/monitor/options.js";
 import { EncodingOptions, FileOptions } from "../../src/sources/files/options.js";
 import { PollOptions, PushOptions } from "../../src/sources/http/options.js";
 import { KafkaOptions } from "../../src/sources/kafka/options.js";
@@ -18,6 +19,7 @@ export const OPTION_GROUPS = {
   conf: { Session: [SessionOptions] },
   trigger: { Trigger: [TriggerOptions] },
   deadLetters: { "Dead letters": [DeadLetterOptions] },
+  monitor: { Monitor: [MonitorOptions] },
   "source.options": {
     Files: [FileOptions, EncodingOptions],
     Kafka: [KafkaOptions],

@@ -120,6 +120,7 @@ export function pipelineSchema() {
         sql: text("Spark SQL over the table `source`."),
         outputMode: choice("As in Spark.", OUTPUT_MODES),
         sink: object("Where the rows go.", sink, ["format"]),
+        monitor: options("The status page, metrics and health check.", OPTION_GROUPS.monitor),
         deadLetters: options("What becomes of bad records.", OPTION_GROUPS.deadLetters),
         conf: options("Settings of the session.", OPTION_GROUPS.conf),
       },

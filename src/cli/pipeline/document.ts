@@ -1,5 +1,7 @@
+import { readFileSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
-import { ConfigError } from "../../common/errors.js";
+import { ConfigError, describeError } from "../../common/errors.js";
 
 /** A node of a pipeline file. Every scalar is its text as typed, so that `007` and `no` stay what they are. */
 export interface Entry {
@@ -9,11 +11,12 @@ export interface Entry {
   readonly plain?: boolean;
 }
 
-const VARIABLE = /\$?\$\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}/g;
+const VARIABLE = /\$?\$\{(?:([A-Za-z_]\w*)(?::-([^}\n]*))?|file:([^}\n]+))\}/g;
 const MARKER = /\ue000(\d+)\ue001/g;
 const MAX_DEPTH = 32;
 /** Aliases can multiply a small file. */
 const MAX_NODES = 100_000;
+const MAX_SECRET_BYTES = 1024 ** 2;
 
 export function mistakeAt(file: string, line: number, problem: string, remedy: string): ConfigError {
   return new ConfigError("BAD_PIPELINE", { problem: `${file}:${line}: ${problem}`, remedy });
@@ -39,14 +42,28 @@ export function parseEntries(text: string, file: string, environment: NodeJS.Pro
 
   const fill = (scalar: string, line: number): string =>
     scalar.replace(MARKER, (marker, index: string) => {
-      const [whole = marker, name = "", fallback] = variables[Number(index)] ?? [];
+      const [whole = marker, name = "", fallback, path] = variables[Number(index)] ?? [];
       if (!whole.startsWith("${")) return whole.replace(/^\$/, "");
+      if (path !== undefined) return readSecretFile(path, file, line);
       const value = fallback === undefined ? environment[name] : environment[name] || fallback;
       if (value !== undefined) return value;
       const remedy = `Set it, or give a default: \${${name}:-value}.`;
       throw mistakeAt(file, line, `The environment variable ${name} is not set.`, remedy);
     });
   return new EntryReader(document, file, lines, fill).read(document.contents, 1, 0);
+}
+
+/** Leaves out the line end that editors and `echo` add. */
+function readSecretFile(given: string, file: string, line: number): string {
+  const path = resolve(dirname(file), given.trim());
+  try {
+    const stats = statSync(path);
+    if (!stats.isFile() || stats.size > MAX_SECRET_BYTES) throw new Error("it is not a file of 1 MB or less");
+    return new TextDecoder("utf-8", { fatal: true }).decode(readFileSync(path)).replace(/\r?\n$/, "");
+  } catch (error) {
+    const remedy = "Name a file of UTF-8 text that this user may read. A relative path starts at the pipeline file.";
+    throw mistakeAt(file, line, `Cannot read ${path}: ${describeError(error)}.`, remedy);
+  }
 }
 
 class EntryReader {

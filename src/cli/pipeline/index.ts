@@ -1,12 +1,13 @@
 import { dirname, parse, resolve } from "node:path";
 import type { SessionContext } from "../../api/context.js";
-import { parseSettings, SessionOptions, type SessionSettings } from "../../api/settings.js";
+import { monitorOf, parseSettings, SessionOptions, type SessionSettings } from "../../api/settings.js";
 import { ConfigError } from "../../common/errors.js";
-import { type RawOptions, reportNoEffect } from "../../common/options.js";
+import { parseOptions, type RawOptions, reportNoEffect } from "../../common/options.js";
 import { parseDeadLetterOptions } from "../../engine/dead-letter-options.js";
 import type { Plan } from "../../engine/plan.js";
 import { checkpointUnder, parseOutputMode, type QuerySpec, type SinkSpec } from "../../engine/query-spec.js";
 import { parseTrigger } from "../../engine/trigger.js";
+import { MonitorOptions, refuseUnguarded } from "../../monitor/options.js";
 import { readText } from "../read-text.js";
 import { parseEntries } from "./document.js";
 import { Section } from "./section.js";
@@ -40,6 +41,7 @@ export const KEYS = [
   "outputMode",
   "sink",
   "deadLetters",
+  "monitor",
   "conf",
 ];
 const MAX_FILE_BYTES = 1024 ** 2;
@@ -52,7 +54,10 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
   const [source, sink] = [root.section("source", SOURCE_KEYS), root.section("sink", ["format", "options"])];
   const [trigger, deadLetters, ownConf] = [root.section("trigger"), root.section("deadLetters"), root.section("conf")];
 
-  const settings = ownConf.locating(() => parseSettings({ ...ownConf.options(), ...conf }));
+  const monitor = root.section("monitor");
+  const given = { ...ownConf.options(), ...asSettings(monitor), ...conf };
+  const settings = ownConf.locating(() => parseSettings(given));
+  monitor.locating(() => refuseUnguarded(monitorOf(settings)));
   const notices: string[] = [];
   reportNoEffect(SessionOptions, ownConf.options(), (line) => notices.push(line));
   const name = root.text("name") ?? parse(file).name;
@@ -79,6 +84,14 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
   };
   const outline = { sink: spec.sink, source: source.section("options").options() };
   return { name, specIn, outline, settings, notices, locate: (error) => locate(error, root) };
+}
+
+/** The keys of `monitor` are short for the session's `millrace.monitor.*`. */
+function asSettings(monitor: Section): RawOptions {
+  monitor.locating(() => parseOptions(MonitorOptions, monitor.options(), "the monitor"));
+  return Object.fromEntries(
+    Object.entries(monitor.options()).map(([key, value]) => [`millrace.monitor.${key}`, value]),
+  );
 }
 
 function withSql(text: string | undefined, source: Plan, others: ReadonlyMap<string, Plan>): Plan {

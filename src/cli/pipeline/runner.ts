@@ -1,9 +1,11 @@
 import { SessionContext } from "../../api/context.js";
+import { monitorOf } from "../../api/settings.js";
 import { type Logger, withFields } from "../../common/log.js";
 import type { RawOptions } from "../../common/options.js";
 import { formatCount, formatDuration } from "../../common/units.js";
 import type { QueryRun } from "../../engine/query-run.js";
 import type { QuerySpec } from "../../engine/query-spec.js";
+import type { Watch } from "../../monitor/watch.js";
 import { EXIT, type ExitCode, exitCodeOf, explain, gravest } from "../exit.js";
 import { LiveProgress } from "../live-progress.js";
 import type { Pipeline } from "./index.js";
@@ -18,12 +20,16 @@ export class Runner {
     private readonly conf: RawOptions,
     private readonly stop: AbortSignal,
   ) {
-    this.display = new LiveProgress(pipelines[0]?.settings["millrace.log.level"] ?? "info");
+    const first = pipelines[0]?.settings;
+    this.display = new LiveProgress(first?.["millrace.log.level"] ?? "info", first?.["millrace.log.format"] ?? "auto");
     this.log = this.display.log;
   }
 
   async run(overrides: Partial<QuerySpec>): Promise<ExitCode> {
-    const context = await SessionContext.open(this.conf, this.log);
+    // The process has one memory, so the least that any pipeline asks for holds.
+    const stated = this.pipelines.flatMap(({ settings }) => settings["millrace.memory"] ?? []);
+    const memory: RawOptions = stated.length === 0 ? {} : { "millrace.memory": Math.min(...stated) };
+    const context = await SessionContext.open({ ...memory, ...this.conf }, this.log);
     try {
       return gravest(await Promise.all(this.pipelines.map((pipeline) => this.runOne(context, pipeline, overrides))));
     } finally {
@@ -37,20 +43,26 @@ export class Runner {
     const log = withFields(this.log, { query: name });
     const startedAt = performance.now();
     for (const notice of notices) log.info(notice);
+    let watch: Watch | undefined;
     try {
       if (this.stop.aborted) return EXIT.done;
+      // A trial or a replay must not take the address of the real thing.
+      if (!pipeline.isTrial && !overrides.replay) watch = await context.monitors.watch(name, monitorOf(settings));
       const run = await context.start({ ...(await specIn(context)), ...overrides }, settings);
       if (this.stop.aborted) void run.stop();
       this.stop.addEventListener("abort", () => void run.stop());
       this.display.watch(run);
+      watch?.follow(run);
       await run.started;
       const { progress, sink } = run.parts;
       if (progress.sources.length > 0) log.info(`From ${progress.sources.join(" and ")} to ${sink.description}.`);
       await run.ended;
+      watch?.end();
       log.info(summary(run, performance.now() - startedAt, pipeline.isTrial));
       return progress.totals.deadLetters > 0 && !this.stop.aborted ? EXIT.deadLetters : EXIT.done;
     } catch (error) {
-      log.error(explain(locate(error)));
+      watch?.end(locate(error));
+      this.display.fatal(name, explain(locate(error)));
       return exitCodeOf(error);
     }
   }

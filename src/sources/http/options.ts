@@ -1,16 +1,6 @@
 import { z } from "zod";
+import { listenAddress } from "../../common/listen.js";
 import { byteSize, converted, duration, flag, integer, oneOf, secret, text } from "../../common/options.js";
-
-export interface ListenAddress {
-  readonly host: string;
-  readonly port: number;
-}
-
-const address = () =>
-  converted("a port or host:port, such as 127.0.0.1:8080", (value): ListenAddress | undefined => {
-    const [, bracketed, host, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(value.trim()) ?? [];
-    return Number(port) <= 65_535 ? { host: bracketed ?? (host || "127.0.0.1"), port: Number(port) } : undefined;
-  });
 
 const url = () =>
   converted("an address that starts with http:// or https://", (value) =>
@@ -53,7 +43,7 @@ const SharedOptions = z.object({
 export type SharedOptions = z.output<typeof SharedOptions>;
 
 export const PushOptions = z.object({
-  listen: address().describe("Where to accept POST requests. A port alone is on 127.0.0.1."),
+  listen: listenAddress().describe("Where to accept POST requests. A port alone is on 127.0.0.1."),
   bearerToken: secret().optional().describe("Requests must carry it, as Authorization: Bearer."),
   maxRequestBytes: bodySize().prefault("16m").describe("The largest body, as sent and after decompression."),
   maxBufferBytes: byteSize()

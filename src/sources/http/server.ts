@@ -1,4 +1,3 @@
-import { createHash, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
 import {
   createServer,
@@ -9,6 +8,7 @@ import {
 } from "node:http";
 import type { AddressInfo } from "node:net";
 import { describeError, MillraceError } from "../../common/errors.js";
+import { carriesToken } from "../../common/listen.js";
 import type { Logger } from "../../common/log.js";
 import type { TlsOptions } from "../../common/tls.js";
 import { BodyFault, readBody, tooLarge } from "./body.js";
@@ -185,10 +185,4 @@ async function makeServer(timeoutMs: number, tls: TlsOptions): Promise<Server> {
   if (tls.key === undefined) return createServer(limits);
   const https = await import("node:https");
   return https.createServer({ ...limits, ...tls, handshakeTimeout: timeoutMs, requestCert: tls.ca !== undefined });
-}
-
-function carriesToken(authorization: string | undefined, token: string): boolean {
-  const hash = (text: string): Buffer => createHash("sha256").update(text).digest();
-  const shown = /^bearer +(.+)$/i.exec(authorization ?? "")?.[1];
-  return shown !== undefined && timingSafeEqual(hash(shown), hash(token));
 }
