@@ -13,21 +13,37 @@ const DECISIONS = {
 } as const satisfies Record<string, { state: PartState; outcome: string }>;
 
 type Decision = keyof typeof DECISIONS;
-type Flags = Partial<Record<Decision, boolean>> & { readonly label?: string };
+type Flags = Partial<Record<Decision, boolean>> & {
+  readonly label?: string;
+  readonly rewind?: string;
+  readonly yes?: boolean;
+};
 
 export function resolveCommand(): Command {
   return new Command("resolve")
-    .description("settle a part that is in doubt or was refused; without a decision, show it")
-    .argument("<checkpoint>", "the checkpoint's folder")
+    .description("settle a part that is in doubt or was refused; without a decision, show it; or rewind a source")
+    .argument("<checkpoint>", "the checkpoint's folder; with --rewind, the pipeline file")
     .addOption(new Option("--committed", "its rows are in the table").conflicts(["resend", "deadLetter"]))
     .addOption(new Option("--resend", "its rows are not in the table: send them again").conflicts("deadLetter"))
     .option("--dead-letter", "keep a refused part's rows as dead letters, and go on")
     .option("--label <label>", "the part, when several need a decision")
+    .addOption(
+      new Option("--rewind <to>", "show what going back to earliest, a time or offsets would load again").conflicts([
+        "committed",
+        "resend",
+        "deadLetter",
+        "label",
+      ]),
+    )
+    .option("--yes", "with --rewind, do it")
     .addHelpText(
       "after",
-      "\nExamples:\n  millrace resolve checkpoints/scores\n  millrace resolve checkpoints/scores --resend",
+      "\nExamples:\n  millrace resolve checkpoints/scores\n  millrace resolve checkpoints/scores --resend\n  millrace resolve pipeline.yaml --rewind 2026-03-01T08:00:00Z",
     )
     .action(async (path: string, flags: Flags) => {
+      if (flags.rewind !== undefined)
+        return (await import("./rewind.js")).rewind(path, flags.rewind, flags.yes === true);
+      if (flags.yes) throw refusal("--yes confirms a rewind.", "Add --rewind, or leave it out.");
       const decision = (["committed", "resend", "deadLetter"] as const).find((name) => flags[name]);
       if (decision === undefined) await withCheckpoint(path, "read", (checkpoint) => show(checkpoint, path));
       else await withCheckpoint(path, "change", (checkpoint) => decide(checkpoint, decision, flags.label));

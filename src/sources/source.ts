@@ -108,6 +108,9 @@ export interface Slice<Offset extends Json = Json> {
   readonly ledger?: ReadonlyMap<string, Json | undefined>;
 }
 
+/** `offsets` is `earliest`, or JSON in the form of the source. For Kafka it may leave partitions out. */
+export type RewindTarget = { readonly offsets: string } | { readonly timeMs: number };
+
 export interface Backlog {
   /** Input was seen and is held back for now, like a file that is still being written. The query is not caught up. */
   readonly waiting?: boolean;

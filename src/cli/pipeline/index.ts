@@ -4,22 +4,22 @@ import { monitorOf, parseSettings, SessionOptions, type SessionSettings } from "
 import { ConfigError } from "../../common/errors.js";
 import { parseOptions, type RawOptions, reportNoEffect } from "../../common/options.js";
 import { parseDeadLetterOptions } from "../../engine/dead-letter-options.js";
-import type { Plan } from "../../engine/plan.js";
+import type { Plan, ScanPlan } from "../../engine/plan.js";
 import { checkpointUnder, parseOutputMode, type QuerySpec, type SinkSpec } from "../../engine/query-spec.js";
 import { parseTrigger } from "../../engine/trigger.js";
 import { MonitorOptions, refuseUnguarded } from "../../monitor/options.js";
 import { readText } from "../read-text.js";
 import { parseEntries } from "./document.js";
 import { Section } from "./section.js";
-import { SOURCE_KEYS, sourcePlan } from "./source.js";
+import { SOURCE_KEYS, scanOf, sourcePlan } from "./source.js";
 import { namedPlans } from "./tables.js";
 
 export interface Pipeline {
   readonly name: string;
   /** Loads the pipeline's own code, if it has any, and gives the query to run. */
   specIn(context: SessionContext): Promise<QuerySpec>;
-  /** The sink, and the options of the source, as the file states them. */
-  readonly outline: { readonly sink: SinkSpec; readonly source: RawOptions };
+  /** The sink, the source and the checkpoint, as the file states them. */
+  readonly outline: { readonly sink: SinkSpec; readonly scan: ScanPlan; readonly checkpointLocation: string };
   /** Its checkpoint is thrown away. */
   readonly isTrial?: boolean;
   readonly settings: SessionSettings;
@@ -82,7 +82,7 @@ export async function loadPipeline(file: string, conf: RawOptions = {}): Promise
     const { transformed } = await import("./transform.js");
     return { ...spec, plan: withSql(sql, await transformed(rows, resolve(baseDirectory, transform), context), others) };
   };
-  const outline = { sink: spec.sink, source: source.section("options").options() };
+  const outline = { sink: spec.sink, scan: scanOf(source, baseDirectory), checkpointLocation: spec.checkpointLocation };
   return { name, specIn, outline, settings, notices, locate: (error) => locate(error, root) };
 }
 

@@ -17,23 +17,6 @@ export const SOURCE_KEYS = [
 
 /** The plan of the `source` section, or of one under `streams` or `tables`. */
 export function sourcePlan(source: Section, baseDirectory: string, streaming = true): Plan {
-  const { path: pathOption, ...given } = source.section("options").options();
-  const options = { ...given };
-  const path = source.text("path") ?? pathOption?.toString();
-  const schema = source.text("schema");
-  for (const key of ["valueFormat", "refreshInterval"]) {
-    const value = source.text(key);
-    if (value !== undefined) options[key] = value;
-  }
-  const scan: ScanPlan = {
-    kind: "scan",
-    format: source.requiredText("format", "csv"),
-    path: path === undefined ? undefined : resolve(baseDirectory, path),
-    schema: schema === undefined ? undefined : source.locating(() => parseSchema(schema)),
-    options,
-    streaming,
-    baseDirectory,
-  };
   return editsOf(source).reduce(
     (input: Plan, edit): Plan => ({
       kind: "sql",
@@ -43,8 +26,28 @@ export function sourcePlan(source: Section, baseDirectory: string, streaming = t
       streaming: true,
       resolve: async () => input,
     }),
-    scan,
+    scanOf(source, baseDirectory, streaming),
   );
+}
+
+export function scanOf(source: Section, baseDirectory: string, streaming = true): ScanPlan {
+  const { path: pathOption, ...given } = source.section("options").options();
+  const options = { ...given };
+  const path = source.text("path") ?? pathOption?.toString();
+  const schema = source.text("schema");
+  for (const key of ["valueFormat", "refreshInterval"]) {
+    const value = source.text(key);
+    if (value !== undefined) options[key] = value;
+  }
+  return {
+    kind: "scan",
+    format: source.requiredText("format", "csv"),
+    path: path === undefined ? undefined : resolve(baseDirectory, path),
+    schema: schema === undefined ? undefined : source.locating(() => parseSchema(schema)),
+    options,
+    streaming,
+    baseDirectory,
+  };
 }
 
 function editsOf(source: Section): Edit[] {

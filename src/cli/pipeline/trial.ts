@@ -40,7 +40,7 @@ const MAX_INIT_BYTES = 16 * 1024 ** 2;
 
 /** Runs a pipeline on its real input, into an embedded sandbox and with a throwaway checkpoint. */
 export async function tryOnSandbox(pipeline: Pipeline, { init, once, runAll }: Trial): Promise<ExitCode> {
-  const { sink, source } = pipeline.outline;
+  const { sink, scan } = pipeline.outline;
   const beside = join(sink.baseDirectory, "table.sql");
   const initFile = init ?? (existsSync(beside) ? beside : undefined);
   const sandbox = await Sandbox.start({ flavor: sink.format.toLowerCase() === "doris" ? "doris" : "starrocks" });
@@ -51,7 +51,7 @@ export async function tryOnSandbox(pipeline: Pipeline, { init, once, runAll }: T
       const spec = await pipeline.specIn(context);
       return { ...spec, plan: harmless(spec.plan, new Map()), sink: standIn, checkpointLocation };
     };
-    const listens = Object.keys(source).some((option) => option.toLowerCase() === "listen");
+    const listens = Object.keys(scan.options).some((option) => option.toLowerCase() === "listen");
     if (listens && !once)
       console.error("Requests are answered, and kept only for this trial. Press Ctrl-C to see the table.");
     const code = await runAll([{ ...pipeline, specIn, isTrial: true }], once || !listens);

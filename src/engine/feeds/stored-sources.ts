@@ -6,7 +6,11 @@ import type { Ledger, SourceDefinition } from "../../sources/source.js";
 import type { Scan } from "../program/step.js";
 
 /** A folder that was moved together with the checkpoint, as a project's is, keeps the identity that it had. */
-export function identifier({ facts, positions, location }: Checkpoint): (definition: SourceDefinition) => string {
+export function identifier({
+  facts,
+  positions,
+  location,
+}: Checkpoint): (definition: Pick<SourceDefinition, "identity" | "path">) => string {
   const known = positions.sources().map((source) => source.identity);
   const home = facts.get("home") ?? location;
   return ({ identity, path }) => {
@@ -31,6 +35,6 @@ export async function checkSources(folder: CheckpointFolder, scans: readonly Sca
   });
 }
 
-export function ledgerOf({ checkpoint: { positions } }: CheckpointFolder, source: number): Ledger {
+export function ledgerOf({ checkpoint: { positions } }: Pick<CheckpointFolder, "checkpoint">, source: number): Ledger {
   return { get: (key) => positions.ledgerValue(source, key), entries: () => positions.ledgerEntries(source) };
 }

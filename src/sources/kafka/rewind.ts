@@ -1,6 +1,6 @@
 import { ConfigError } from "../../common/errors.js";
 import type { Json } from "../../common/json.js";
-import type { SourceRequest } from "../source.js";
+import type { RewindTarget, SourceRequest } from "../source.js";
 import { EARLIEST, KafkaClient, LATEST, partitionKey } from "./client.js";
 import { settleTopics } from "./data-loss.js";
 import { parseKafkaOptions, subscriptionOf } from "./options.js";
@@ -9,9 +9,6 @@ import { type KafkaOffset, Positions } from "./positions.js";
 import type { Partition } from "./requests.js";
 import { clientSettings } from "./security.js";
 import { Surveyor } from "./subscription.js";
-
-/** `offsets` is `earliest`, `latest`, or JSON as in `startingOffsets`, which may leave partitions out. */
-export type RewindTarget = { readonly offsets: string } | { readonly timeMs: number };
 
 export interface Rewind {
   /** To be stored in place of the current one. */
