@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { FLAVORS, openWriter, useSandbox } from "./harness.js";
+import { FLAVORS, openWriter, useSandbox } from "../harness.js";
 
 const orNull = (values) => fc.option(values, { freq: 8 });
 const integer = (bits) => fc.bigInt(-(2n ** (bits - 1n)) + 1n, 2n ** (bits - 1n) - 1n);

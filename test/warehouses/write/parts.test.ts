@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { FLAVORS, openSink, signal, useSandbox } from "./harness.js";
+import { FLAVORS, openSink, signal, useSandbox } from "../harness.js";
 
 const DDL = "id INT, note STRING";
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { dropFile } from "../support/cli.js";
-import { openWriter, useSandbox } from "./harness.js";
+import { dropFile } from "../../support/cli.js";
+import { openWriter, useSandbox } from "../harness.js";
 
 const server = useSandbox("starrocks");
 

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { CheckpointFolder } from "../../src/checkpoint/folder.js";
-import { Database } from "../../src/sql/database.js";
-import { quoteText } from "../../src/sql/quote.js";
-import { dropFile } from "../support/cli.js";
-import { openWriter, useSandbox } from "./harness.js";
+import { CheckpointFolder } from "../../../src/checkpoint/folder.js";
+import { Database } from "../../../src/sql/database.js";
+import { quoteText } from "../../../src/sql/quote.js";
+import { dropFile } from "../../support/cli.js";
+import { openWriter, useSandbox } from "../harness.js";
 
 const server = useSandbox("starrocks");
 

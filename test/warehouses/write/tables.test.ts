@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { createTable, FLAVORS, openSink, signal, useSandbox } from "./harness.js";
+import { createTable, FLAVORS, openSink, signal, useSandbox } from "../harness.js";
 
 describe.each(FLAVORS)("%s", (flavor) => {
   const server = useSandbox(flavor);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { sharedKafka } from "../support/kafka/index.js";
-import { createTable, FLAVORS, openWriter, useSandbox } from "./harness.js";
+import { sharedKafka } from "../../support/kafka/index.js";
+import { createTable, FLAVORS, openWriter, useSandbox } from "../harness.js";
 
 const kafka = await sharedKafka();
 const change = (op, id, name = null) =>

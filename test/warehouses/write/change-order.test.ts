@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { createTable, FLAVORS, openSink, useSandbox } from "./harness.js";
+import { createTable, FLAVORS, openSink, useSandbox } from "../harness.js";
 
 const COLUMNS = "id INT NOT NULL, version INT, note STRING, unlisted STRING";
 const CHANGES = "id INT, version INT, note STRING, __op STRING";

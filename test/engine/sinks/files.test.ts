@@ -2,8 +2,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { tableFromIPC } from "@uwdata/flechette";
 import { expect, test } from "vitest";
-import { openSession } from "../support/session.js";
-import { tempDirectory } from "../support/temp.js";
+import { openSession } from "../../support/session.js";
+import { tempDirectory } from "../../support/temp.js";
 
 // The timestamp is the second 01:30 of that night in New York.
 const FLAT = `9007199254740993L AS id, 'a,"b"\\n\\\\ é' AS word, CAST(NULL AS INT) AS nothing, 12345678901234567890.12BD AS amount,

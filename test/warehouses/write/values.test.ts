@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { FLAVORS, openSink, signal, useSandbox } from "./harness.js";
+import { FLAVORS, openSink, signal, useSandbox } from "../harness.js";
 
 /** Column type, the query's type, a value in DuckDB's SQL, and what is stored. */
 const FITS = [

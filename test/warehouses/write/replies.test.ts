@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { FLAVORS, openSink, openWriter, useSandbox } from "./harness.js";
+import { FLAVORS, openSink, openWriter, useSandbox } from "../harness.js";
 
 const ROWS = [[1], [2]];
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { dropFile } from "../support/cli.js";
-import { sharedKafka } from "../support/kafka/index.js";
-import { openWriter, useSandbox } from "./harness.js";
+import { dropFile } from "../../support/cli.js";
+import { sharedKafka } from "../../support/kafka/index.js";
+import { openWriter, useSandbox } from "../harness.js";
 
 const kafka = await sharedKafka();
 const values = (rows) => rows.map(Object.values);
