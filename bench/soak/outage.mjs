@@ -82,6 +82,11 @@ function judge(all, stallSeconds, check) {
     "the lag is as long as the outage",
     ({ metric, seconds }) => Math.abs(metric("lag_seconds") - seconds) < SLACK_SECONDS,
   );
+  each(
+    looks.filter(({ seconds }) => seconds > 3 * SLACK_SECONDS),
+    "no metric claims an empty backlog",
+    ({ metric }) => metric("lag_files") !== 0,
+  );
   const committed = looks[0]?.metric("rows_committed_total");
   each(looks, "no row counts as committed", ({ metric }) => metric("rows_committed_total") === committed);
   each(

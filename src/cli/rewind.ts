@@ -3,7 +3,6 @@ import type { Move } from "../checkpoint/positions.js";
 import { ConfigError } from "../common/errors.js";
 import type { Json } from "../common/json.js";
 import { silentLogger } from "../common/log.js";
-import { partitionOptions } from "../common/options.js";
 import { formatTable } from "../common/text-table.js";
 import { formatBytes, formatCount } from "../common/units.js";
 import { identifier, ledgerOf } from "../engine/feeds/stored-sources.js";
@@ -48,18 +47,11 @@ function parseTarget(text: string): RewindTarget {
   );
 }
 
-function rewindableOffset({ positions, batches, facts }: Checkpoint, { format, options }: ScanPlan): Json {
+function rewindableOffset({ positions, batches, facts }: Checkpoint, { format }: ScanPlan): Json {
   const [source, ...others] = positions.sources();
   const anew = "To load its input again, choose a new checkpointLocation.";
   if (!/^(kafka|csv|json|text|parquet)$/i.test(format)) {
     throw refusal(`The ${format} source cannot go back.`, "Only Kafka and files can be rewound.");
-  }
-  if (
-    Object.values(partitionOptions(options, (name) => name === "coordination")[0]).some((mode) =>
-      /group/i.test(String(mode)),
-    )
-  ) {
-    throw refusal("In group mode the offsets are the group's.", "Stop all members, and reset them with Kafka's tools.");
   }
   if (source?.offset === undefined) throw refusal("The pipeline has read nothing yet.", "There is nothing to rewind.");
   if (others.length > 0) throw refusal("The pipeline has several sources.", anew);

@@ -14,7 +14,11 @@ export interface Snapshot extends Health, Pick<StoredFigures, "outbox" | "deadLe
   readonly phaseMs: Readonly<Record<"read" | "process" | "sync" | "deliver", number>>;
   readonly retries: Readonly<Record<string, number>>;
   readonly counters: Readonly<Record<string, number>>;
-  readonly lag: Pick<Backlog, "bytes" | "files" | "offsets"> & { readonly ms: number };
+  readonly lag: Pick<Backlog, "bytes" | "files" | "offsets"> & {
+    readonly ms: number;
+    /** The sources are not being looked at, so more may wait in them than is known. */
+    readonly isStale: boolean;
+  };
   readonly paceMs: number;
   readonly lastDeliveredAt: number | undefined;
   /** Oldest first. */
@@ -33,6 +37,8 @@ interface Sample {
 export const SAMPLE_EVERY_MS = 5000;
 const KEPT_SAMPLES = 360;
 const SHOWN_BATCHES = 8;
+/** A query that is held up for this long no longer knows its backlog. */
+const BACKLOG_STALE_MS = 10_000;
 
 /** Follows one pipeline, from before its query starts until after it has ended. */
 export class Watch {
@@ -90,16 +96,17 @@ export class Watch {
       this.backlog = run.parts.progress.backlog();
     }
     const progress = run?.parts.progress;
+    const health = this.ending ?? this.health();
     return {
       name: this.name,
-      ...(this.ending ?? this.health()),
+      ...health,
       sources: progress?.sources ?? [],
       sink: run?.parts.sink.description,
       totals: progress?.totals ?? {},
       phaseMs: this.phaseMs,
       retries: Object.fromEntries(progress?.retries ?? []),
       counters: Object.fromEntries(progress?.counters ?? []),
-      lag: this.lag(),
+      lag: this.lag(this.hasEnded || health.waitedMs > BACKLOG_STALE_MS),
       paceMs: run?.parts.loops.dispatch.paceMs ?? 0,
       outbox: stored.outbox,
       deadLetters: stored.deadLetters,
@@ -123,10 +130,12 @@ export class Watch {
     return healthOf({ activity, activitySince, problems, owedSince, lastDeliveredAt }, this.stallAfterMs, Date.now());
   }
 
-  private lag(): Snapshot["lag"] {
+  private lag(isStale: boolean): Snapshot["lag"] {
     const total = (figure: "bytes" | "files" | "offsets"): number | undefined => {
       const known = this.backlog.flatMap((backlog) => backlog[figure] ?? []);
-      return known.length === 0 ? undefined : known.reduce((sum, count) => sum + count);
+      const sum = known.reduce((all, count) => all + count, 0);
+      // An old count still says "at least", but an old zero would pass for good news.
+      return known.length === 0 || (isStale && sum === 0) ? undefined : sum;
     };
     const now = Date.now();
     const since = Math.min(
@@ -134,7 +143,7 @@ export class Watch {
       this.stored.oldest?.startedAt ?? now,
       ...this.backlog.map((each) => each.sinceMs ?? now),
     );
-    return { bytes: total("bytes"), files: total("files"), offsets: total("offsets"), ms: now - since };
+    return { bytes: total("bytes"), files: total("files"), offsets: total("offsets"), ms: now - since, isStale };
   }
 
   private delivered({ durationMs, batchDuration, sink }: StreamingQueryProgress): void {

@@ -64,7 +64,7 @@ function figures({ totals, lag, outbox, deadLetters, history, batches, lastDeliv
   const all = [
     ["Rows committed", short(totals.committedRows), "of " + short(totals.inputRows) + " read, " + bytes(totals.committedBytes)],
     ["Rows a second", short(history.at(-1)?.rowsPerSecond), lastCommit],
-    ["Lag", time(lag.ms), waiting.filter(Boolean).join(", ") || "no known backlog"],
+    ["Lag", time(lag.ms), [...waiting, lag.isStale && "more may wait in the source"].filter(Boolean).join(", ") || "no known backlog"],
     ["Rows in the outbox", short(outbox.rows), some(outbox.batches, "batch", "batches") + ", " + bytes(outbox.bytes)],
     ["Dead letters", short(deadLetters.count), count(totals.deadLetters) + " in this run"],
     paceMs > 0 && ["Slowed to a batch in", time(paceMs), "the warehouse is busy"],

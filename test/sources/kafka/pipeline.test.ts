@@ -68,6 +68,25 @@ describe.skipIf(!kafka)("millrace run", () => {
     ]);
   });
 
+  test("a rewind shows what it would load again, loads just that, and never skips ahead", async () => {
+    const rig = await startKafkaRig();
+    const send = (ids) =>
+      kafka.send(
+        rig.topic,
+        ids.map((id) => JSON.stringify({ id })),
+      );
+    const rewind = (offset, ...flags) =>
+      runCli(["resolve", rig.file, "--rewind", JSON.stringify({ [rig.topic]: { 0: offset } }), ...flags]);
+    await send([0, 1, 2]);
+    await rig.runOnce();
+    await send([3]);
+    expect((await rewind(0)).stdout).toContain("Up to 3 messages would be loaded again");
+    expect(await rewind(4, "--yes")).toMatchObject({ code: 2, stderr: expect.stringContaining("would skip") });
+    await rewind(2, "--yes");
+    await rig.runOnce();
+    expect(await rig.ids()).toEqual([0, 1, 2, 2, 3]);
+  });
+
   test("a load that outlasts the group's session is stored once, and the group hears of it only then", async () => {
     const groupId = uniqueName();
     const rig = await startKafkaRig({ options: { "kafka.group.id": groupId, "kafka.session.timeout.ms": 100 } });
