@@ -1,5 +1,5 @@
+import { formatAddress } from "../common/address.js";
 import { ConfigError } from "../common/errors.js";
-import { formatAddress } from "../common/listen.js";
 import type { Logger } from "../common/log.js";
 import { type OptionValue, parseOptions, type RawOptions, reportNoEffect } from "../common/options.js";
 import {

@@ -1,21 +1,13 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { z } from "zod";
+import type { HostPort } from "./address.js";
 import { converted, type OptionValue } from "./options.js";
 
-export interface ListenAddress {
-  readonly host: string;
-  readonly port: number;
-}
-
-export const listenAddress = (): z.ZodType<ListenAddress, OptionValue> =>
-  converted("a port or host:port, such as 127.0.0.1:8080", (value): ListenAddress | undefined => {
+export const listenAddress = (): z.ZodType<HostPort, OptionValue> =>
+  converted("a port or host:port, such as 127.0.0.1:8080", (value): HostPort | undefined => {
     const [, bracketed, host, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(value.trim()) ?? [];
     return Number(port) <= 65_535 ? { host: bracketed ?? (host || "127.0.0.1"), port: Number(port) } : undefined;
   });
-
-export function formatAddress({ host, port }: ListenAddress): string {
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
-}
 
 export function isLoopback(host: string): boolean {
   return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);

@@ -1,5 +1,5 @@
+import { formatAddress } from "../common/address.js";
 import { ConfigError } from "../common/errors.js";
-import { formatAddress } from "../common/listen.js";
 import type { Logger } from "../common/log.js";
 import { type MonitorSettings, refuseUnguarded } from "./options.js";
 import type { MonitorServer } from "./server.js";

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { formatAddress } from "../common/address.js";
 import { ConfigError } from "../common/errors.js";
-import { formatAddress, isLoopback, listenAddress } from "../common/listen.js";
+import { isLoopback, listenAddress } from "../common/listen.js";
 import { duration, secret } from "../common/options.js";
 
 export const MonitorOptions = z.strictObject({

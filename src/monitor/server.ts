@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders } from "node:http";
 import type { AddressInfo } from "node:net";
+import { formatAddress, type HostPort } from "../common/address.js";
 import { describeError, MillraceError } from "../common/errors.js";
-import { carriesToken, formatAddress, isLoopback, type ListenAddress } from "../common/listen.js";
+import { carriesToken, isLoopback } from "../common/listen.js";
 import type { Logger } from "../common/log.js";
 import { describeHealth, isHealthy } from "./health.js";
 import { PAGE, PAGE_POLICY } from "./page/index.js";
@@ -40,7 +41,7 @@ export class MonitorServer {
     private readonly log: Logger,
   ) {}
 
-  async listen(address: ListenAddress): Promise<this> {
+  async listen(address: HostPort): Promise<this> {
     const { server } = this;
     server.maxConnections = MAX_CONNECTIONS;
     server.unref().on("connection", (socket) => socket.unref());

@@ -11,7 +11,7 @@ import { tempDirectory } from "../../support/temp.js";
 
 const EXAMPLE = fileURLToPath(new URL("../../../examples/webhook-to-starrocks", import.meta.url));
 
-const addressOf = async (run) => (await run.logged(/Listening on (\S+)/))[1];
+const addressOf = async (run) => (await run.logged(/Listening on ([^\s"]+)/))[1];
 
 async function send(address, body, headers = {}) {
   const reply = await fetch(address, { method: "POST", body, headers });
