@@ -14,7 +14,7 @@ async function addressOf({ child, ended }) {
   for (let log = ""; ; ) {
     const [chunk] = await Promise.race([once(child.stderr, "data"), ended]);
     log += chunk;
-    const address = /Listening on (\S+)\/\n/.exec(log)?.[1];
+    const address = /Listening on ([^\s"]+)\/["\n]/.exec(log)?.[1];
     if (address !== undefined) return address;
   }
 }
