@@ -38,7 +38,7 @@ test.each([
   [undefined, 0, 256, 32],
   [undefined, 2 ** 64, 256, 32],
   [undefined, 512 * MB, 128, 16],
-  [undefined, 64 * MB, 64, 8],
+  [undefined, 64 * MB, 128, 8],
   [4096 * MB, 0, 1024, 128],
 ])("memory of %s under a limit of %s gives DuckDB %s MB and a batch %s MB", (given, limit, database, batch) => {
   expect(planMemory(given, limit)).toMatchObject({ databaseBytes: database * MB, batchBytes: batch * MB });
