@@ -32,6 +32,9 @@ const GIVEN = `
 declare const session: import("millrace").Session;
 declare const target: Record<string, string>;
 declare const events: import("millrace").DataFrame;
+declare const orders: import("millrace").DataFrame;
+declare const allOrders: Record<string, string>;
+declare const largeOrders: Record<string, string>;
 `;
 
 test("the TypeScript examples pass the type checker", () => {
