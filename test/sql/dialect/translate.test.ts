@@ -30,7 +30,11 @@ describe("what the engine is told", () => {
   test("SELECT * is one plain SELECT without the hidden columns", async () => {
     const { sql, tables, keepsOrder } = await translated("SELECT * FROM source");
     expect(sql).toBe('SELECT "id" AS "id", "tags" AS "tags", "ts" AS "ts" FROM source_1');
-    expect(tables.get("source_1")).toEqual({ columns: new Set(["id", "tags", "ts"]), piecewise: true });
+    expect(tables.get("source_1")).toEqual({
+      columns: new Set(["id", "tags", "ts"]),
+      needs: [{ condition: { kind: "and", operands: [] }, limit: Infinity }],
+      piecewise: true,
+    });
     expect(keepsOrder).toBe(true);
   });
 
