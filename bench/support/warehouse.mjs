@@ -40,10 +40,13 @@ export async function startDiscardingWarehouse(flavor, tables) {
 
   async function receive(request, label) {
     let rows = 0;
+    const kept = [];
     for await (const chunk of request) {
       for (let at = chunk.indexOf(10); at >= 0; at = chunk.indexOf(10, at + 1)) rows++;
-      if (keepIn !== undefined) appendFileSync(keepIn, chunk);
+      if (keepIn !== undefined) kept.push(chunk);
     }
+    // Whole, as the members of a group load side by side.
+    for (const chunk of kept) appendFileSync(keepIn, chunk);
     if (warehouse.loadMs > 0) await sleep(warehouse.loadMs);
     transactions.set(label, {
       id: transactions.size + 1,

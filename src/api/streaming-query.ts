@@ -15,6 +15,7 @@ const MESSAGES: Readonly<Record<Activity, string>> = {
   starting: "Initializing sources",
   reading: "Getting offsets",
   staging: "Processing new data",
+  delivering: "Waiting for the sink",
   "waiting-for-outbox": "Waiting for the sink",
   "waiting-for-trigger": "Waiting for next trigger",
   idle: "Waiting for data to arrive",
@@ -64,8 +65,8 @@ export class StreamingQuery {
     const { activity, problems, owedBatches } = parts.progress;
     return {
       message: (problems.delivery ?? problems.staging)?.error.problem ?? MESSAGES[activity],
-      isDataAvailable: owedBatches > 0 || activity === "staging",
-      isTriggerActive: activity === "reading" || activity === "staging",
+      isDataAvailable: owedBatches > 0 || activity === "staging" || activity === "delivering",
+      isTriggerActive: activity === "reading" || activity === "staging" || activity === "delivering",
     };
   }
 

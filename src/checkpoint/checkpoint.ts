@@ -50,8 +50,7 @@ export class Checkpoint {
   /** Makes the parts' files durable, which must come before any record of them. */
   async seal(parts: readonly EncodedPart[]): Promise<SealedPart[]> {
     await this.outbox.sync(parts.map((part) => part.path));
-    const sizes = await Promise.all(parts.map((part) => this.outbox.size(part.path)));
-    return parts.map((part, index) => ({ ...part, bytes: sizes[index] ?? 0 }));
+    return this.measure(parts);
   }
 
   /** Before this returns the batch never existed; after it, the batch is owed to the sink. */
@@ -87,12 +86,20 @@ export class Checkpoint {
       parts.every((part) => part.state === "committed"),
       "a finished batch is wholly committed",
     );
-    this.store.transaction(() => {
-      this.batches.markDelivered(batch.id, this.now());
-      this.facts.add("committedRows", sumOf(parts, "rows"));
-    });
+    this.store.transaction(() => this.markDelivered(batch, parts));
     await this.outbox.remove(parts.map((part) => part.path));
     return parts;
+  }
+
+  /** Adds a batch of group mode to the history. It was never owed, so its files need not be durable. */
+  async recordDelivered(batch: Batch, parts: readonly EncodedPart[], label: string | undefined): Promise<Part[]> {
+    const sized = await this.measure(parts);
+    return this.store.transaction(() => {
+      this.batches.add(batch);
+      this.parts.add(batch.id, sized);
+      this.markDelivered(batch, sized);
+      return this.parts.of(batch.id).map((part) => this.parts.update(part, { state: "committed", label }));
+    });
   }
 
   /** The offsets up to which every row is in the warehouse or among the dead letters. */
@@ -120,6 +127,15 @@ export class Checkpoint {
   purgeDeadLetters(ids: readonly number[]): void {
     this.deadLetters.remove(ids);
     this.store.shrink();
+  }
+
+  private measure(parts: readonly EncodedPart[]): Promise<SealedPart[]> {
+    return Promise.all(parts.map(async (part) => ({ ...part, bytes: (await this.outbox.size(part.path)) ?? 0 })));
+  }
+
+  private markDelivered({ id }: Batch, parts: readonly SealedPart[]): void {
+    this.batches.markDelivered(id, this.now());
+    this.facts.add("committedRows", sumOf(parts, "rows"));
   }
 }
 

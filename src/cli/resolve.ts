@@ -1,18 +1,18 @@
+import { statSync } from "node:fs";
 import { Command, Option } from "commander";
 import type { Checkpoint } from "../checkpoint/checkpoint.js";
 import type { Part, PartState } from "../checkpoint/parts.js";
-import { ConfigError } from "../common/errors.js";
 import { describePart, resolveAdvice } from "../delivery/trouble.js";
 import { withCheckpoint } from "./checkpoint-argument.js";
 import { EXIT } from "./exit.js";
+import { chooseByLabel, type Decision, refusal } from "./resolve-choice.js";
 
 const DECISIONS = {
   committed: { state: "committed", outcome: "counts as committed" },
   resend: { state: "staged", outcome: "will be sent again" },
   deadLetter: { state: "condemned", outcome: "will become dead letters" },
-} as const satisfies Record<string, { state: PartState; outcome: string }>;
+} as const satisfies Record<Decision, { state: PartState; outcome: string }>;
 
-type Decision = keyof typeof DECISIONS;
 type Flags = Partial<Record<Decision, boolean>> & {
   readonly label?: string;
   readonly rewind?: string;
@@ -22,7 +22,7 @@ type Flags = Partial<Record<Decision, boolean>> & {
 export function resolveCommand(): Command {
   return new Command("resolve")
     .description("settle a part that is in doubt or was refused; without a decision, show it; or rewind a source")
-    .argument("<checkpoint>", "the checkpoint's folder; with --rewind, the pipeline file")
+    .argument("<checkpoint>", "the checkpoint's folder; with --rewind or in group mode, the pipeline file")
     .addOption(new Option("--committed", "its rows are in the table").conflicts(["resend", "deadLetter"]))
     .addOption(new Option("--resend", "its rows are not in the table: send them again").conflicts("deadLetter"))
     .option("--dead-letter", "keep a refused part's rows as dead letters, and go on")
@@ -45,7 +45,9 @@ export function resolveCommand(): Command {
         return (await import("./rewind.js")).rewind(path, flags.rewind, flags.yes === true);
       if (flags.yes) throw refusal("--yes confirms a rewind.", "Add --rewind, or leave it out.");
       const decision = (["committed", "resend", "deadLetter"] as const).find((name) => flags[name]);
-      if (decision === undefined) await withCheckpoint(path, "read", (checkpoint) => show(checkpoint, path));
+      if (statSync(path, { throwIfNoEntry: false })?.isFile()) {
+        await (await import("./resolve-group.js")).resolveGroup(path, decision, flags.label);
+      } else if (decision === undefined) await withCheckpoint(path, "read", (checkpoint) => show(checkpoint, path));
       else await withCheckpoint(path, "change", (checkpoint) => decide(checkpoint, decision, flags.label));
     });
 }
@@ -65,13 +67,7 @@ function show(checkpoint: Checkpoint, path: string): void {
 }
 
 function decide(checkpoint: Checkpoint, decision: Decision, label: string | undefined): void {
-  const all = troubled(checkpoint);
-  const [part, ...others] = all.filter((each) => label === undefined || each.label === label);
-  const choices = `Add --label with one of: ${all.map((each) => each.label).join(", ")}`;
-  if (all.length === 0) throw refusal("Nothing needs to be resolved.", "Run the pipeline: it says when a part does.");
-  if (part === undefined) throw refusal(`No part that needs a decision has the label ${label}.`, choices);
-  if (others.length > 0) throw refusal(`${all.length} parts need a decision.`, choices);
-
+  const part = chooseByLabel(troubled(checkpoint), label);
   const isRefused = part.trouble?.kind === "refused";
   if (isRefused && decision === "committed") {
     throw refusal(`${describePart(part)} was refused, so its rows are not stored.`, "Use --resend or --dead-letter.");
@@ -82,8 +78,4 @@ function decide(checkpoint: Checkpoint, decision: Decision, label: string | unde
   const { state, outcome } = DECISIONS[decision];
   checkpoint.parts.update(part, { state, trouble: state === "condemned" ? part.trouble : undefined });
   console.log(`${describePart(part)} ${outcome}. Start the pipeline again.`);
-}
-
-function refusal(problem: string, remedy: string): ConfigError {
-  return new ConfigError("CANNOT_RESOLVE", { problem, remedy });
 }

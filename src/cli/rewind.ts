@@ -7,8 +7,10 @@ import { formatTable } from "../common/text-table.js";
 import { formatBytes, formatCount } from "../common/units.js";
 import { identifier, ledgerOf } from "../engine/feeds/stored-sources.js";
 import type { ScanPlan } from "../engine/plan.js";
+import type { KafkaOffset } from "../sources/kafka/positions.js";
 import type { RewindTarget } from "../sources/source.js";
 import { withCheckpoint } from "./checkpoint-argument.js";
+import { isInGroupMode } from "./pipeline/group.js";
 import { loadPipeline } from "./pipeline/index.js";
 
 interface Rewinding {
@@ -25,15 +27,17 @@ const SHOWN_FILES = 20;
 export async function rewind(file: string, to: string, isConfirmed: boolean): Promise<void> {
   const target = parseTarget(to.trim());
   const { scan, checkpointLocation } = (await loadPipeline(file)).outline;
-  await withCheckpoint(checkpointLocation, isConfirmed ? "change" : "read", async (checkpoint) => {
-    const offset = rewindableOffset(checkpoint, scan);
-    const plan = scan.format.toLowerCase() === "kafka" ? inKafka : inFiles;
-    const { move, table, amount } = await plan(scan, target, offset, checkpoint);
-    if (isConfirmed) checkpoint.positions.apply([move]);
-    console.log(`${table}${amount} ${isConfirmed ? "will" : "would"} be loaded again.`);
-    console.log("Rows that were loaded stay in the table: unless it has a primary or unique key, delete them first.");
-    console.log(isConfirmed ? "Rewound. Start the pipeline again." : "Nothing was changed. Add --yes to rewind.");
-  });
+  const { table, amount } = isInGroupMode(scan)
+    ? await inGroup(scan, target, isConfirmed)
+    : await withCheckpoint(checkpointLocation, isConfirmed ? "change" : "read", async (checkpoint) => {
+        const plan = scan.format.toLowerCase() === "kafka" ? inKafka : inFiles;
+        const rewinding = await plan(scan, target, rewindableOffset(checkpoint, scan), checkpoint);
+        if (isConfirmed) checkpoint.positions.apply([rewinding.move]);
+        return rewinding;
+      });
+  console.log(`${table}${amount} ${isConfirmed ? "will" : "would"} be loaded again.`);
+  console.log("Rows that were loaded stay in the table: unless it has a primary or unique key, delete them first.");
+  console.log(isConfirmed ? "Rewound. Start the pipeline again." : "Nothing was changed. Add --yes to rewind.");
 }
 
 function parseTarget(text: string): RewindTarget {
@@ -78,6 +82,21 @@ async function inKafka({ options, baseDirectory }: ScanPlan, target: RewindTarge
   const count = moves.reduce((sum, { from = 0, to }) => sum + from - to, 0);
   const table = tableOf(["topic", "partition", "from", "to", "offsets"], rows);
   return { move: { source: 0, end: offset }, table, amount: `Up to ${formatCount(count, "message")}` };
+}
+
+async function inGroup(scan: ScanPlan, target: RewindTarget, isConfirmed: boolean): Promise<Rewinding> {
+  const { withGroup } = await import("../sources/kafka/group/stopped-group.js");
+  const { isShared, marksOf, positionsOf } = await import("../sources/kafka/group/marks.js");
+  const { Positions } = await import("../sources/kafka/positions.js");
+  return withGroup({ ...scan, log: silentLogger }, isConfirmed ? "change" : "read", async ({ id, marks, store }) => {
+    if (!marks.some(isShared)) throw refusal(`The group ${id} has read nothing yet.`, "There is nothing to rewind.");
+    if (isConfirmed && marks.some(({ note }) => note?.pending !== undefined || note?.owner !== undefined)) {
+      throw refusal(`The group ${id} has offsets that are not settled.`, "Run one member with --once, then rewind.");
+    }
+    const rewinding = await inKafka(scan, target, positionsOf(marks).stored());
+    if (isConfirmed) await store(marksOf(Positions.from(rewinding.move.end as KafkaOffset)));
+    return rewinding;
+  });
 }
 
 async function inFiles(scan: ScanPlan, target: RewindTarget, offset: Json, checkpoint: Checkpoint): Promise<Rewinding> {

@@ -19,22 +19,34 @@ const BUSY_FIRST_DELAY_MS = 2000;
 const BUSY_MAX_DELAY_MS = 30_000;
 const MAX_REQUESTED_DELAY_MS = 3_600_000;
 
+/** Counts the failures in a row, and waits longer after each. */
+export class Backoff {
+  private failures = 0;
+
+  constructor(private readonly settings: RetrySettings) {}
+
+  reset(): void {
+    this.failures = 0;
+  }
+
+  /** Resolves when it is time to try again. Throws any error but a passing one, and gives up as the settings say. */
+  async after(error: unknown): Promise<void> {
+    const { clock, signal, maxRetries, firstDelayMs, onRetry } = this.settings;
+    if (!(error instanceof PassingError)) throw error;
+    signal.throwIfAborted();
+    if (++this.failures > maxRetries) throw givenUp(error, this.failures);
+    const delayMs = delayAfter(error, this.failures, firstDelayMs);
+    onRetry(error, delayMs);
+    await clock.sleep(delayMs, signal);
+    signal.throwIfAborted();
+  }
+}
+
 /** Runs `work` again after each `PassingError`. It can call `progressed` to start the count of failures anew. */
 export function retryPassing<T>(work: (progressed: () => void) => Promise<T>, settings: RetrySettings): Promise<T> {
-  let failures = 0;
-  const progressed = (): void => {
-    failures = 0;
-  };
-  const delay = async (error: unknown): Promise<void> => {
-    if (!(error instanceof PassingError)) throw error;
-    settings.signal.throwIfAborted();
-    if (++failures > settings.maxRetries) throw givenUp(error, failures);
-    const delayMs = delayAfter(error, failures, settings.firstDelayMs);
-    settings.onRetry(error, delayMs);
-    await settings.clock.sleep(delayMs, settings.signal);
-    settings.signal.throwIfAborted();
-  };
-  return firstValueFrom(defer(() => work(progressed)).pipe(retry({ delay })));
+  const backoff = new Backoff(settings);
+  const delay = (error: unknown): Promise<void> => backoff.after(error);
+  return firstValueFrom(defer(() => work(() => backoff.reset())).pipe(retry({ delay })));
 }
 
 export function isBusy(error: PassingError): boolean {

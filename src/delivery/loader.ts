@@ -37,6 +37,10 @@ export interface Loader {
   state(attempt: Attempt, signal: AbortSignal): Promise<LabelState>;
   /** Looks for proof of what became of a label that `state` no longer knows. */
   investigate?(attempt: Attempt, signal: AbortSignal): Promise<"committed" | "aborted" | undefined>;
+  /** Says in a few bytes where a target is, for the members of a group to tell each other. */
+  locate?(target: Target): Json;
+  /** A target for `rollback`, `state` and `investigate`, from what `locate` said. */
+  targetAt?(place: Json): Target;
   /** Writes the first half of a part's rows to one path and the rest to the other. The part has two rows or more. */
   split?(part: EncodedPart, paths: readonly [string, string]): Promise<[EncodedPart, EncodedPart]>;
   /** The rows of a part, each as it would be sent and uncompressed, for keeping as dead letters. */

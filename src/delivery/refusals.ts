@@ -17,7 +17,7 @@ export interface DeadLetterLimits {
 const LEAST_JUDGED_RECORDS = 100;
 
 /** Finding one row among a million takes 20 splits, and each costs the warehouse two loads. */
-const MAX_SPLITS = 256;
+export const MAX_SPLITS = 256;
 
 export function isMostlyBad(bad: number, total: number, { maxRatio }: DeadLetterLimits): boolean {
   return total >= LEAST_JUDGED_RECORDS && bad > total * maxRatio;

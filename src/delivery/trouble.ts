@@ -48,6 +48,6 @@ export function resolveAdvice(location: string, { kind }: Trouble): string {
   }
 }
 
-function shellWord(text: string): string {
+export function shellWord(text: string): string {
   return /^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -11,6 +11,9 @@ export const DeadLetterOptions = z.strictObject({
     .prefault(false)
     .describe("Keep the records that come after the watermark, instead of dropping them."),
   table: text().optional().describe("Also load them into this `database.table` of the sink's warehouse."),
+  topic: text()
+    .optional()
+    .describe("In group mode, the Kafka topic that keeps them. By default the group's name and `-dead-letters`."),
 });
 
 export type DeadLetterSettings = z.output<typeof DeadLetterOptions>;

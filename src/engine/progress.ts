@@ -56,7 +56,9 @@ export interface SourceProgress {
   readonly backlog: Backlog;
 }
 
-export type Activity = "starting" | "reading" | "staging" | "waiting-for-outbox" | "waiting-for-trigger" | "idle";
+/** Only a member of a group is ever `delivering`: elsewhere that is the other loop's work. */
+export type Activity =
+  "starting" | "reading" | "staging" | "delivering" | "waiting-for-outbox" | "waiting-for-trigger" | "idle";
 
 /** A passing error that has not passed yet. */
 export interface Problem {
@@ -115,6 +117,7 @@ export class Progress {
   owedBatches = 0;
   /** Known once the query is compiled. */
   sources: readonly string[] = [];
+  isInGroup = false;
   backlog: () => readonly Backlog[] = () => [];
   private lastStartedAt: number | undefined;
 
@@ -126,6 +129,8 @@ export class Progress {
     this.activity = activity;
     this.activitySince = this.settings.clock.now();
     if (activity === "staging" || activity === "idle") this.recovered("staging");
+    // A batch that a member dropped may have gone to another.
+    if (activity === "idle" && this.owedBatches === 0) this.recovered("delivery");
   }
 
   count(counter: string, amount: number): void {
@@ -139,7 +144,7 @@ export class Progress {
     this.problems$.next(error);
   }
 
-  staged({ id, report, deadLetters }: NewBatch): void {
+  staged({ id, report, deadLetters }: Pick<NewBatch, "id" | "report" | "deadLetters">): void {
     this.recovered("staging");
     this.owedBatches++;
     this.totals.inputRows += total(report.inputRows);

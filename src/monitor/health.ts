@@ -35,6 +35,10 @@ const STEPS: Partial<Record<Activity, Pick<Cause, "problem" | "remedy">>> = {
     problem: "A batch is still being computed.",
     remedy: "Look for slow SQL, code or disks. If batches do take this long, raise stallAfter.",
   },
+  delivering: {
+    problem: "The sink has neither committed this member's batch nor refused it.",
+    remedy: "Look at the warehouse's running loads. The records stay in Kafka.",
+  },
 };
 const DELIVERY = {
   problem: "The sink has neither committed the next batch nor refused it.",
@@ -57,7 +61,11 @@ export function healthOf(facts: HealthFacts, stallAfterMs: number, now: number):
   if (waitedMs > stallAfterMs) return { state: "stalled", waitedMs, cause: waits[0] };
   if (errors.length > 0) return { state: "retrying", waitedMs, cause: errors[0] };
   if (activity === "starting") return { state: "starting", waitedMs };
-  const isMoving = owedSince !== undefined || activity === "staging" || now - lastDeliveredAt < RUNNING_FOR_MS;
+  const isMoving =
+    owedSince !== undefined ||
+    activity === "staging" ||
+    activity === "delivering" ||
+    now - lastDeliveredAt < RUNNING_FOR_MS;
   return { state: isMoving ? "running" : "idle", waitedMs };
 }
 

@@ -107,7 +107,7 @@ export class Watch {
       retries: Object.fromEntries(progress?.retries ?? []),
       counters: Object.fromEntries(progress?.counters ?? []),
       lag: this.lag(this.hasEnded || health.waitedMs > BACKLOG_STALE_MS),
-      paceMs: run?.parts.loops.dispatch.paceMs ?? 0,
+      paceMs: run?.parts.loops.pacer.paceMs ?? 0,
       outbox: stored.outbox,
       deadLetters: stored.deadLetters,
       lastDeliveredAt: this.lastDeliveredAt,

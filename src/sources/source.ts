@@ -1,4 +1,5 @@
 import type { RawRecord } from "../common/bad-record.js";
+import type { Claim, Settle } from "../common/claim.js";
 import type { Json } from "../common/json.js";
 import type { Logger } from "../common/log.js";
 import type { RawOptions } from "../common/options.js";
@@ -40,6 +41,8 @@ export interface SourceDefinition<Offset extends Json = Json> {
   readonly identity: string;
   /** The path that `identity` ends in, if it does. Its checkpoint can then be moved together with it. */
   readonly path?: string;
+  /** Group mode: several processes share the input, and each slice comes with a claim. */
+  readonly isShared?: boolean;
   /** What it would ask its server for, as lines for `explain`. */
   explain?(request: Pick<SourceContext, "columns" | "needs">): string[];
   open(context: SourceContext): Promise<Source<Offset>>;
@@ -63,6 +66,16 @@ export interface SourceContext {
   readonly wake: () => void;
   /** Adds to a counter of the query's progress, such as `lostOffsets`. */
   readonly count: (counter: string, amount: number) => void;
+  /** Given to a stream whose checkpoint lasts. */
+  readonly group?: GroupContext;
+}
+
+/** What a source needs to be a member of a group, or to go on where one left off. */
+export interface GroupContext {
+  readonly checkpointId: string;
+  /** Undefined for a sink that has no transactions. */
+  readonly settle: Settle | undefined;
+  readonly deadLetterTopic: string | undefined;
 }
 
 /** The most slices that are not yet in the checkpoint: one being recorded, one being computed and one read ahead. */
@@ -106,6 +119,8 @@ export interface Slice<Offset extends Json = Json> {
   readonly cutShort?: boolean;
   /** Stored in one transaction with `end`. Undefined removes the key. */
   readonly ledger?: ReadonlyMap<string, Json | undefined>;
+  /** In group mode, the slice is delivered under this instead of being recorded, and may be dropped. */
+  readonly claim?: Claim;
 }
 
 /** `offsets` is `earliest`, or JSON in the form of the source. For Kafka it may leave partitions out. */

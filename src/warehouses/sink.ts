@@ -47,6 +47,8 @@ export interface Sink {
   readonly schemaRefreshMs?: number;
   /** Matches the query's columns to the table's. Refuses a query that cannot fit. */
   bind(schema: Schema, signal: AbortSignal): Promise<Encoder>;
+  /** Like `bind`, for group mode: a batch is one transaction, of two phases. Refuses what would keep it from that. */
+  bindInGroup?(schema: Schema, signal: AbortSignal): Promise<Encoder>;
   /** Adds nullable columns for fields that the source met, if the options allow it. `schema` then has them. */
   addColumns?(fields: Schema, signal: AbortSignal): Promise<void>;
   /** Tests each link to the table in turn, changing no data. Yields a line for each good one, and throws at a broken one. */

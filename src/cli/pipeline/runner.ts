@@ -73,5 +73,6 @@ function summary({ parts }: QueryRun, elapsedMs: number, isTrial = false): strin
   if (batches === 0 && deadLetters === 0) return "Loaded 0 rows.";
   const loaded = `Loaded ${formatCount(committedRows, "row")} in ${formatCount(batches, "batch", "batches")}, ${formatDuration(elapsedMs)}.`;
   if (deadLetters === 0 || isTrial) return loaded;
-  return `${loaded} Set ${formatCount(deadLetters, "record")} aside; see: millrace dead-letters ${parts.folder.location}`;
+  const place = parts.progress.isInGroup ? " in Kafka." : `; see: millrace dead-letters ${parts.folder.location}`;
+  return `${loaded} Set ${formatCount(deadLetters, "record")} aside${place}`;
 }

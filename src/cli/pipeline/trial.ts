@@ -34,7 +34,7 @@ const ADDRESSING = new Set([
   "doris.benodes",
 ]);
 /** Every option by which a source changes something outside its checkpoint. */
-const SOURCE_EFFECTS = /^(cleansource|sourcearchivedir|kafka\.group\.id)$|^deadletter/;
+const SOURCE_EFFECTS = /^(cleansource|sourcearchivedir|coordination|kafka\.group\.id)$|^deadletter/;
 const SHOWN_ROWS = 20;
 const MAX_INIT_BYTES = 16 * 1024 ** 2;
 

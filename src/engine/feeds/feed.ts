@@ -1,6 +1,7 @@
 import type { BatchReport } from "../../checkpoint/batches.js";
 import type { NewBatch } from "../../checkpoint/checkpoint.js";
 import type { Move } from "../../checkpoint/positions.js";
+import type { Claim } from "../../common/claim.js";
 import type { Json } from "../../common/json.js";
 import type { EncodedPart } from "../../common/part.js";
 import type { Backlog } from "../../sources/source.js";
@@ -22,6 +23,8 @@ export interface Work {
   readonly cutShort?: boolean;
   /** See `Records.unknownFields`. */
   readonly unknownFields?: Schema;
+  /** See `Slice.claim`. */
+  readonly claim?: Claim;
   /** Absent when only positions move, which makes no batch. */
   readonly produce?: (context: BatchContext) => Promise<BatchContent>;
   /** The work is in the checkpoint. */

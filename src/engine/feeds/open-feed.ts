@@ -8,6 +8,7 @@ import type { QueryState } from "../../state/query-state.js";
 import type { Sink } from "../../warehouses/sink.js";
 import type { Closers } from "../closers.js";
 import type { Environment } from "../environment.js";
+import { bindSink, checkGroupMode, isInGroup } from "../group-mode.js";
 import type { Loops } from "../loops/loops.js";
 import { compile, type Program } from "../program/compile.js";
 import type { Progress } from "../progress.js";
@@ -64,6 +65,8 @@ async function openUnderTodaysSchema(run: RunParts): Promise<OpenedFeed> {
     }),
   );
   refuseRepeatedNames(program.labels);
+  checkGroupMode(spec, program, sink, environment.log);
+  progress.isInGroup = isInGroup(spec, program);
   progress.sources = program.scans.map((scan) => scan.definition.description);
   return { feed: await feedOf(program, run), isOutdatedBy: (work) => lent.isOutdatedBy(work) };
 }
@@ -112,6 +115,11 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
     folder.checkpoint.facts.set("home", folder.location);
     folder.checkpoint.positions.reset(scans.map((scan) => scan.definition.identity));
   }
+  const group = {
+    checkpointId: folder.checkpoint.queryId,
+    settle: loops.settle,
+    deadLetterTopic: spec.deadLetters.topic,
+  };
   const sources: Source[] = [];
   for (const [number, scan] of scans.entries()) {
     const directory = await folder.sourceDirectory(number);
@@ -125,6 +133,7 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
         ledger: ledgerOf(folder, number),
         wake: () => loops.staging.wake(),
         count: (counter, amount) => progress.count(counter, amount),
+        group: run.deadLetters && group,
       }),
     );
     run.closers.add(() => source.close());
@@ -136,7 +145,7 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
 async function bindWriter(run: RunParts, program: Program, state?: QueryState): Promise<QueryWriter> {
   const { spec, sink, connection, loops } = run;
   const retry = loops.stagingRetry;
-  const encoder = await retrying(run, () => sink.bind(program.root.schema, retry.signal));
+  const encoder = await retrying(run, () => bindSink(spec, program, sink, retry.signal));
   // Dead letters that are still bad are no sign of a wrong schema.
   const deadLetters = run.deadLetters && spec.replay ? { ...run.deadLetters, maxRatio: 1 } : run.deadLetters;
   // A dead letter that has become late must not vanish in its replay.

@@ -58,6 +58,7 @@ export class SourceFeed implements Feed {
     return {
       moves,
       cutShort: taken.some(([, slice]) => slice.cutShort),
+      claim: taken[0]?.[1].claim,
       unknownFields: unknownFieldsOf(slices),
       produce: slices.length === 0 ? undefined : (context) => this.writer.write(slices, context),
       dispose: () => this.writer.dispose(slices),

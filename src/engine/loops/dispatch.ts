@@ -1,41 +1,30 @@
 import { defer, ignoreElements, type Observable, repeat, takeWhile } from "rxjs";
 import type { Batch } from "../../checkpoint/batches.js";
+import { Bell } from "../../common/bell.js";
 import { PassingError } from "../../common/errors.js";
-import { isBusy } from "../../common/retry.js";
 import { type Delivered, Delivery, type DeliverySettings } from "../../delivery/delivery.js";
 import type { Feed } from "../feeds/feed.js";
-import { Bell } from "./bell.js";
+import type { Pacer } from "./pacer.js";
 
-export interface DispatchSettings extends DeliverySettings {
+export interface DispatchSettings extends Omit<DeliverySettings, "retry"> {
+  readonly pacer: Pacer;
   readonly onDelivered: (batch: Batch, delivered: Delivered, deliveryMs: number) => void;
 }
 
-const LEAST_PACE_MS = 1000;
-const MOST_PACE_MS = 60_000;
-/** Each batch that goes through without complaint shortens the pace by this factor. */
-const PACE_DECAY = 0.7;
 const RELEASE_RETRY_MS = 5000;
 
 /** The delivery loop: takes owed batches to the sink in order, and tells the sources how far it has come. */
 export class Dispatch {
   readonly delivery: Delivery;
-  /** The least time between batches. It grows while the warehouse is busy, and so do the batches. */
-  paceMs = 0;
   /** Set once the sources are open. Owed batches do not wait for that. */
   feed: Feed | undefined;
   private readonly bell: Bell;
-  private metPressure = false;
   private isStagingOver = false;
   private released: string | undefined;
-  private lastDeliveredAt = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly settings: DispatchSettings) {
     this.bell = new Bell(settings.clock);
-    const onRetry = (error: PassingError, delayMs: number): void => {
-      if (isBusy(error)) this.slowDown(delayMs);
-      settings.retry.onRetry(error, delayMs);
-    };
-    this.delivery = new Delivery({ ...settings, retry: { ...settings.retry, onRetry } });
+    this.delivery = new Delivery({ ...settings, retry: settings.pacer.retry });
   }
 
   wake(): void {
@@ -68,21 +57,12 @@ export class Dispatch {
   }
 
   private async deliver(batch: Batch): Promise<void> {
-    const { clock, policy, retry, onDelivered } = this.settings;
-    const pauseMs = (policy.batchIntervalMs ?? 0) - Math.abs(clock.now() - this.lastDeliveredAt);
-    if (pauseMs > 0) await clock.sleep(pauseMs, retry.signal);
+    const { clock, pacer, onDelivered } = this.settings;
+    await pacer.beforeBatch();
     const startedAt = clock.now();
-    this.metPressure = false;
     const delivered = await this.delivery.deliver(batch);
-    this.lastDeliveredAt = clock.now();
-    if (!this.metPressure) this.paceMs = this.paceMs < LEAST_PACE_MS / 4 ? 0 : this.paceMs * PACE_DECAY;
-    onDelivered(batch, delivered, this.lastDeliveredAt - startedAt);
-  }
-
-  /** The pace doubles with each batch that meets pressure, and keeps up with the back-off. */
-  private slowDown(delayMs: number): void {
-    this.paceMs = Math.min(MOST_PACE_MS, Math.max(LEAST_PACE_MS, delayMs, this.paceMs * (this.metPressure ? 1 : 2)));
-    this.metPressure = true;
+    pacer.delivered();
+    onDelivered(batch, delivered, clock.now() - startedAt);
   }
 
   /** A release only tidies up, so one that fails for a while holds no batch back. */

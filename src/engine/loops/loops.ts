@@ -1,9 +1,11 @@
 import { catchError, defer, EMPTY, finalize, lastValueFrom, merge, mergeMap, type Observable } from "rxjs";
 import type { Checkpoint } from "../../checkpoint/checkpoint.js";
+import type { Settle } from "../../common/claim.js";
 import type { Clock } from "../../common/clock.js";
 import { NeedsResolveError, PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import type { RetrySettings } from "../../common/retry.js";
+import { settlerOf } from "../../delivery/group-courier.js";
 import type { DeliveryPolicy, Loader } from "../../delivery/loader.js";
 import type { DeadLetterLimits } from "../../delivery/refusals.js";
 import type { Feed } from "../feeds/feed.js";
@@ -11,6 +13,8 @@ import type { Progress } from "../progress.js";
 import { BATCH_RETRIES } from "../retries.js";
 import type { Trigger } from "../trigger.js";
 import { Dispatch } from "./dispatch.js";
+import { Member } from "./member.js";
+import { Pacer } from "./pacer.js";
 import { Staging } from "./staging.js";
 
 export interface LoopSettings {
@@ -31,6 +35,9 @@ export interface LoopSettings {
 export class Loops {
   readonly staging: Staging;
   readonly dispatch: Dispatch;
+  readonly pacer: Pacer;
+  /** For a source that inherits the labels of a group. */
+  readonly settle: Settle | undefined;
   /** How everything on the staging side retries. */
   readonly stagingRetry: RetrySettings;
   private readonly stopping = new AbortController();
@@ -48,10 +55,13 @@ export class Loops {
     });
     progress.owedBatches = checkpoint.batches.owed().length;
     this.stagingRetry = retryIn("staging");
+    const pacer = new Pacer(retryIn("delivery"), policy.batchIntervalMs);
+    this.pacer = pacer;
+    this.settle = settlerOf(settings.loader, signal);
     this.dispatch = new Dispatch({
       ...settings,
       signal,
-      retry: retryIn("delivery"),
+      pacer,
       onFiltered: (part, filtered) => progress.filtered(part, filtered),
       onDelivered: (batch, delivered, deliveryMs) => {
         progress.delivered(batch, delivered, deliveryMs);
@@ -70,7 +80,8 @@ export class Loops {
         firstDelayMs: undefined,
       },
       maxDeadLetterBytes: deadLetters?.maxBytes ?? 0,
-      paceMs: () => this.dispatch.paceMs,
+      member: new Member({ ...settings, pacer, signal }),
+      paceMs: () => pacer.paceMs,
       onActivity: (activity) => progress.doing(activity),
       onRecorded: (batch) => {
         if (batch !== undefined) progress.staged(batch);

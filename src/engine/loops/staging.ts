@@ -1,15 +1,18 @@
 import { defer, ignoreElements, type Observable, repeat, takeWhile } from "rxjs";
+import { Bell } from "../../common/bell.js";
 import { type RetrySettings, retryPassing } from "../../common/retry.js";
 import type { Feed, Work } from "../feeds/feed.js";
 import type { Activity } from "../progress.js";
 import type { Trigger } from "../trigger.js";
-import { Bell } from "./bell.js";
+import type { Member } from "./member.js";
 import { type ReadTimes, Recorder, type RecorderSettings } from "./recorder.js";
 
 export interface StagingSettings extends RecorderSettings {
   readonly trigger: Trigger;
   /** Its signal ends the loop after the batch in hand. */
   readonly retry: RetrySettings;
+  /** Takes the work of group mode, which is never recorded. */
+  readonly member: Member;
   /** The least time between batches that the warehouse asks for. */
   readonly paceMs: () => number;
   readonly onActivity: (activity: Activity) => void;
@@ -91,6 +94,7 @@ export class Staging {
     const { work } = reading;
     this.readAhead = undefined;
     if (work === undefined) return this.idle(feed, reading);
+    const { lastStartedAt } = this;
     if (work.produce !== undefined) {
       this.settings.onActivity("staging");
       this.lastStartedAt = reading.startedAt;
@@ -100,7 +104,9 @@ export class Staging {
       // Its error is thrown by the turn that takes it.
       this.readAhead.catch(() => {});
     }
-    await this.recorder.add(work, reading);
+    if (work.claim === undefined) await this.recorder.add(work, reading);
+    // What was dropped is read again without waiting for the trigger.
+    else if (!(await this.settings.member.take(work, work.claim, reading))) this.lastStartedAt = lastStartedAt;
     return true;
   }
 

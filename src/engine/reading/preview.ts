@@ -14,6 +14,7 @@ import type { Environment } from "../environment.js";
 import { refuseRepeatedNames } from "../feeds/open-feed.js";
 import { checkSources, identifier } from "../feeds/stored-sources.js";
 import { previewState } from "../feeds/stored-state.js";
+import { bindSink, checkGroupMode } from "../group-mode.js";
 import { compile, type Program } from "../program/compile.js";
 import { evaluate, type ScanSlice } from "../program/evaluate.js";
 import { createSink, type QuerySpec, targetOf } from "../query-spec.js";
@@ -51,6 +52,7 @@ export async function preview(
       identify: identifierAt(spec.checkpointLocation),
     });
     refuseRepeatedNames(program.labels);
+    checkGroupMode(spec, program, sink, environment.log);
     const read = new BoundedRead(program.scans, { environment, connection, signal, preview: true });
     try {
       const slices = await read.firstOfEach();
@@ -58,7 +60,7 @@ export async function preview(
         onGoodLink(`source: ${definition.description} (${formatSchema(visibleFields(definition.schema))})`);
       }
       state = await checkCheckpoint(spec, program, { environment, connection }, onGoodLink);
-      const encoder = await sink.bind(program.root.schema, signal);
+      const encoder = await bindSink(spec, program, sink, signal);
       onGoodLink(`columns: ${program.labels.join(", ")} fit ${sink.description}`);
       return await runSample({ spec, environment, program, encoder, slices, connection, signal, state });
     } finally {

@@ -12,7 +12,7 @@ export interface ClientSettings extends ConnectionSettings {
 }
 
 /** A broker answers a connection's requests in turn, so those that it may hold back get a connection of their own. */
-export type Lane = "read" | "poll" | "group";
+export type Lane = "read" | "poll" | "group" | "write";
 
 /** Times that stand for the ends of a log. */
 export const LATEST = -1;
@@ -144,7 +144,7 @@ export class KafkaClient {
     for (const connection of this.connections.values()) connection.close();
   }
 
-  private async anyBroker<T>(lane: Lane, ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
+  async anyBroker<T>(lane: Lane, ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
     const { interruptions } = this;
     let failure: unknown;
     for (const address of this.contacts) {

@@ -92,8 +92,13 @@ export function explainRefusal(cause: Refusal, subject: string): MillraceError {
   return passing ? new PassingError("KAFKA_REFUSED", details) : new MillraceError("KAFKA_REFUSED", details);
 }
 
-export function isRefusal(error: unknown): error is Refusal {
+function isRefusal(error: unknown): error is Refusal {
   return error instanceof Error && error.name === "KafkaJSProtocolError";
+}
+
+/** The protocol's name for the error, such as `ILLEGAL_GENERATION`, if `call` failed with one. */
+export function refusalType(error: unknown): string | undefined {
+  return error instanceof Error && isRefusal(error.cause) ? error.cause.type : undefined;
 }
 
 function isLoginFailure(error: unknown): boolean {

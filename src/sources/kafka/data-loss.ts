@@ -1,6 +1,8 @@
 /** Finds where positions no longer fit the cluster, and moves them to where reading could go on. */
 import { MillraceError } from "../../common/errors.js";
+import type { Logger } from "../../common/log.js";
 import { formatCount } from "../../common/units.js";
+import type { SourceContext } from "../source.js";
 import { describePartition, EARLIEST, type KafkaClient, LATEST, partitionKey } from "./client.js";
 import { isAnotherTopic, type Positions } from "./positions.js";
 import type { Partition } from "./requests.js";
@@ -16,6 +18,12 @@ export interface Loss {
 
 export function lossError({ problem, onward }: Loss): MillraceError {
   return new MillraceError("DATA_LOSS", { problem, remedy: `To go on ${onward}, set "failOnDataLoss" to false.` });
+}
+
+export function noteLoss({ problem, onward, offsets }: Loss, log: Logger, count: SourceContext["count"]): void {
+  log.warn(`${problem} Going on ${onward}, as "failOnDataLoss" is false.`);
+  count("dataLosses", 1);
+  if (offsets !== undefined) count("lostOffsets", offsets);
 }
 
 /** Topics that were deleted, or made anew: there the old offsets would silently point into other records. */

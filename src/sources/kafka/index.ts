@@ -2,8 +2,10 @@ import { formatAddress } from "../../common/address.js";
 import { ConfigError } from "../../common/errors.js";
 import type { SourceProvider } from "../source.js";
 import { openDecoding } from "./columns.js";
+import { openGroupSource } from "./group/index.js";
 import { parseKafkaOptions, placeOf, subscriptionOf } from "./options.js";
 import { clientSettings } from "./security.js";
+import { SoloSource } from "./solo-source.js";
 import { KafkaSource } from "./source.js";
 
 export { KafkaOptions } from "./options.js";
@@ -17,6 +19,11 @@ export const kafkaSource: SourceProvider = async (request) => {
   if (streaming && ending !== undefined) {
     const problem = `The option "${ending}" is for batch reads, and this is a stream.`;
     throw new ConfigError("BAD_OPTION", { problem, remedy: "Remove it, or use --once.", option: ending });
+  }
+  const groupId = options.coordination === "group" ? options["kafka.group.id"] : undefined;
+  if (groupId !== undefined && !streaming) {
+    const problem = "Group mode is for streams, and this is a batch read.";
+    throw new ConfigError("BAD_OPTION", { problem, remedy: 'Remove "coordination".', option: "coordination" });
   }
   if (request.path !== undefined) {
     const remedy = 'Name the topic in the option "subscribe".';
@@ -32,6 +39,11 @@ export const kafkaSource: SourceProvider = async (request) => {
     description: `${what} in Kafka at ${settings.bootstrap.map(formatAddress).join(",")}`,
     // Addresses and subscriptions may change: the offsets name their topics, and ids tell clusters apart.
     identity: "kafka",
-    open: async (context) => new KafkaSource({ options, settings, decoding, streaming, log }, context),
+    isShared: groupId !== undefined,
+    async open(context) {
+      const setup = { options, settings, decoding, streaming, log };
+      if (context.preview || !streaming) return new KafkaSource(setup, context);
+      return groupId === undefined ? new SoloSource(setup, context) : openGroupSource(setup, context, groupId);
+    },
   };
 };

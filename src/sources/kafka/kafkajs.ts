@@ -1,7 +1,7 @@
 /** All that Millrace takes from inside kafkajs, whose version is pinned for that reason. */
 import { createRequire } from "node:module";
 import type { Socket } from "node:net";
-import type { KafkaConfig, Broker as PublicBroker } from "kafkajs";
+import type { AssignerProtocol, KafkaConfig, Broker as PublicBroker } from "kafkajs";
 
 export type Login = NonNullable<KafkaConfig["sasl"]>;
 
@@ -36,13 +36,40 @@ interface ConnectionPool {
   }): Promise<T>;
 }
 
-export interface Broker extends PublicBroker {
+export interface Broker extends Omit<PublicBroker, "describeGroups" | "offsetFetch"> {
   readonly connectionPool: ConnectionPool;
   readonly versions: Readonly<Record<number, { readonly minVersion: number; readonly maxVersion: number }>>;
   findGroupCoordinator(request: {
     groupId: string;
     coordinatorType: 0;
   }): Promise<{ coordinator: { host: string; port: number } }>;
+  joinGroup(request: {
+    groupId: string;
+    memberId: string;
+    sessionTimeout: number;
+    rebalanceTimeout: number;
+    groupProtocols: { name: string; metadata: Buffer }[];
+  }): Promise<{
+    generationId: number;
+    memberId: string;
+    leaderId: string;
+    /** Told to the leader alone. */
+    members: { memberId: string; memberMetadata: Buffer }[];
+  }>;
+  syncGroup(request: {
+    groupId: string;
+    generationId: number;
+    memberId: string;
+    groupAssignment: { memberId: string; memberAssignment: Buffer }[];
+  }): Promise<{ memberAssignment: Buffer }>;
+  heartbeat(request: { groupId: string; groupGenerationId: number; memberId: string }): Promise<unknown>;
+  leaveGroup(request: { groupId: string; memberId: string }): Promise<unknown>;
+  describeGroups(request: { groupIds: string[] }): Promise<{ groups: { members: unknown[] }[] }>;
+  /** With no topics, of all. */
+  offsetFetch(request: { groupId: string; topics: [] }): Promise<{
+    responses: { topic: string; partitions: { partition: number; offset: string; metadata: string | null }[] }[];
+  }>;
+  createTopics(request: { topics: object[]; timeout: number }): Promise<unknown>;
 }
 
 export interface BrokerSettings {
@@ -69,6 +96,12 @@ export const fetchRequest: (fields: object) => Request = require("kafkajs/src/pr
 export const listOffsetsRequest: (fields: object) => Request =
   require("kafkajs/src/protocol/requests/listOffsets/v3/request");
 export const refusalOf: (code: number) => Refusal = require("kafkajs/src/protocol/error").createErrorFromCode;
+export const {
+  MemberMetadata,
+  MemberAssignment,
+}: typeof AssignerProtocol = require("kafkajs/src/consumer/assignerProtocol");
+/** The one codec that kafkajs has itself. */
+export const GZIP = 1;
 
 const ignore = (): void => {};
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger };
@@ -84,4 +117,19 @@ export function createBroker(settings: BrokerSettings): Broker {
     };
   }
   return new BrokerClass({ connectionPool, logger, allowAutoTopicCreation: false });
+}
+
+/** With the broker's default partitions and replicas. kafkajs wraps the error code, which this brings out again. */
+export async function createTopic(
+  broker: Broker,
+  topic: string,
+  config: Record<string, string>,
+  timeout: number,
+): Promise<void> {
+  const configEntries = Object.entries(config).map(([name, value]) => ({ name, value }));
+  await broker
+    .createTopics({ topics: [{ topic, configEntries }], timeout })
+    .catch((error: { errors?: { code: number }[] }) => {
+      throw error.errors?.[0] ? refusalOf(error.errors[0].code) : error;
+    });
 }

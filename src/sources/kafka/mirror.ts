@@ -1,29 +1,28 @@
-import { describeError } from "../../common/errors.js";
+import { describeError, MillraceError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import type { KafkaClient } from "./client.js";
-import { type BrokerConnection, isRefusal } from "./connection.js";
-import { byTopic, type Partition } from "./requests.js";
-
-type Committed = Partition & { readonly offset: string };
+import type { Coordinator } from "./group/coordinator.js";
+import { among, isShared, type Mark } from "./group/marks.js";
 
 const RETRY_AFTER_MS = 5000;
 
-/** Tells a consumer group how far delivery has come. Nothing depends on it, so it delays and fails nothing. */
+/** Tells a consumer group how far delivery has come. Loading does not depend on it, so it delays and fails nothing. */
 export class GroupMirror {
-  private owed: readonly Committed[] | undefined;
+  private owed: readonly Mark[] | undefined;
   private sending: Promise<void> | undefined;
-  private coordinator: BrokerConnection | undefined;
   private failedAt: number | undefined;
+  /** The last commit went through, so the group's offsets are this mirror's own. */
+  private isInCharge = false;
 
   constructor(
+    private readonly coordinator: Coordinator,
     private readonly client: KafkaClient,
-    private readonly groupId: string,
     private readonly log: Logger,
   ) {}
 
   /** Replaces offsets that have not been sent yet. */
-  publish(offsets: readonly Committed[]): void {
-    this.owed = offsets;
+  publish(marks: readonly Mark[]): void {
+    this.owed = marks;
     this.resume();
   }
 
@@ -42,27 +41,28 @@ export class GroupMirror {
 
   private async sendAll(): Promise<void> {
     try {
-      for (let offsets = this.owed; offsets !== undefined; offsets = this.owed) {
-        await this.client.patiently(() => this.commit(offsets));
-        if (this.owed === offsets) this.owed = undefined;
+      for (let marks = this.owed; marks !== undefined; marks = this.owed) {
+        await this.client.patiently(() => this.commit(marks));
+        if (this.owed === marks) this.owed = undefined;
         this.failedAt = undefined;
       }
     } catch (error) {
-      const taken = error instanceof Error && isRefusal(error.cause) && error.cause.type === "UNKNOWN_MEMBER_ID";
-      const reason = taken ? "Other consumers are using the group." : describeError(error);
       if (this.failedAt === undefined) {
-        this.log.warn(`The group ${this.groupId} was not told the delivered offsets; loading is unaffected. ${reason}`);
+        const problem = `The group ${this.coordinator.groupId} was not told the delivered offsets; loading is unaffected.`;
+        this.log.warn(`${problem} ${describeError(error)}`);
       }
       this.failedAt = Date.now();
     }
   }
 
-  private async commit(offsets: readonly Committed[]): Promise<void> {
-    const coordinator = this.coordinator ?? (await this.client.coordinator(this.groupId));
-    this.coordinator = undefined;
-    // No generation and no member: the commit of a client that assigns its own partitions.
-    const request = { groupId: this.groupId, groupGenerationId: -1, memberId: "", topics: byTopic(offsets) };
-    await coordinator.call((broker) => broker.offsetCommit(request));
-    this.coordinator = coordinator;
+  private async commit(marks: readonly Mark[]): Promise<void> {
+    if (marks.length === 0) return;
+    if (!this.isInCharge && among(await this.coordinator.marks(), marks).some(isShared)) {
+      const problem = "It holds the offsets of a pipeline in group mode.";
+      throw new MillraceError("GROUP_TAKEN", { problem, remedy: 'Choose another "kafka.group.id".' });
+    }
+    this.isInCharge = false;
+    await this.coordinator.store(marks);
+    this.isInCharge = true;
   }
 }

@@ -24,8 +24,9 @@ const TOPIC_NAME = /^[\w.-]{1,249}$/;
 const OFFSETS_JSON = 'JSON such as {"orders":{"0":23,"1":-2}}';
 const TIMES_JSON = 'JSON such as {"orders":{"0":1700000000000}}';
 const TIME = "epoch milliseconds, or a time with its zone such as 2025-01-31T08:00:00Z";
-const OWN_OFFSETS = "the checkpoint holds the offsets; startingOffsets says where a new query starts.";
-const NO_MEMBER = "the source joins no group.";
+const OWN_OFFSETS = "offsets are stored with their batches; startingOffsets says where a new query starts.";
+const SESSION_MS = 15_000;
+const HEARTBEAT_MS = 1000;
 const OWN_SIZES = "a batch is bounded in bytes, and by maxOffsetsPerTrigger.";
 const AS_BYTES = "keys and values are read as bytes; valueFormat decodes values.";
 
@@ -33,7 +34,7 @@ const Assignment = z.record(z.string().regex(TOPIC_NAME), z.array(z.int().min(0)
 
 function parseTopics(value: string): Subscription | undefined {
   const names = value.split(",").flatMap((name) => name.trim() || []);
-  const valid = names.length > 0 && names.every((name) => TOPIC_NAME.test(name));
+  const valid = names.length > 0 && names.every(isTopicName);
   return valid ? { topics: new Map(names.map((name) => [name, undefined])) } : undefined;
 }
 
@@ -94,20 +95,27 @@ export const KafkaOptions = z.object({
     .prefault(true)
     .describe("Stops if records are gone before they were read. If false, warns, counts them and goes on."),
   maxDecompressedBytes: byteSize().prefault("128m").describe("The most that one record batch may decompress to."),
+  coordination: oneOf("none", "group")
+    .prefault("none")
+    .describe("`group` shares the partitions among the processes that have the same kafka.group.id."),
   "kafka.group.id": text()
     .optional()
-    .describe("A consumer group that is told the delivered offsets, for lag monitors."),
+    .describe("A consumer group. In group mode it holds the offsets; otherwise it is told them, for lag monitors."),
+  "kafka.session.timeout.ms": integer(1, 3_600_000)
+    .optional()
+    .describe("In group mode, how long a silent member keeps its partitions. By default 15 seconds."),
+  "kafka.heartbeat.interval.ms": integer(1)
+    .optional()
+    .describe("In group mode, the time between heartbeats. By default a second, or a third of a shorter session."),
   "kafka.fetch.max.bytes": byteSize().prefault("4m").describe("About the most that one fetch asks of one broker."),
   "kafka.metadata.max.age.ms": integer(0).prefault(5000).describe("How often subscribePattern looks for new topics."),
   ...ConnectionOptions.shape,
 
   minPartitions: noEffect("every batch is converted on all cores."),
   maxRecordsPerPartition: noEffect("every batch is converted on all cores."),
-  groupIdPrefix: noEffect(NO_MEMBER),
-  "kafka.session.timeout.ms": noEffect(NO_MEMBER),
-  "kafka.heartbeat.interval.ms": noEffect(NO_MEMBER),
-  "kafka.max.poll.interval.ms": noEffect(NO_MEMBER),
-  "kafka.partition.assignment.strategy": noEffect(NO_MEMBER),
+  groupIdPrefix: noEffect("the only group is the one that kafka.group.id names."),
+  "kafka.max.poll.interval.ms": noEffect("a slow load costs no member its place."),
+  "kafka.partition.assignment.strategy": noEffect("group mode shares the partitions evenly."),
   "kafka.auto.offset.reset": noEffect(OWN_OFFSETS),
   "kafka.enable.auto.commit": noEffect(OWN_OFFSETS),
   "kafka.max.poll.records": noEffect(OWN_SIZES),
@@ -135,7 +143,49 @@ export function parseKafkaOptions(raw: RawOptions, report: (noEffectLine: string
       option: "minOffsetsPerTrigger",
     });
   }
+  checkCoordination(options, report);
   return options;
+}
+
+function checkCoordination(options: KafkaOptions, report: (noEffectLine: string) => void): void {
+  if (options.coordination !== "group") {
+    for (const name of ["kafka.session.timeout.ms", "kafka.heartbeat.interval.ms"] as const) {
+      if (options[name] !== undefined) report(`The option "${name}" has no effect: only group mode joins a group.`);
+    }
+    return;
+  }
+  if (!options["kafka.group.id"]) {
+    const remedy = 'Add "kafka.group.id", with the same name for every member.';
+    throw new ConfigError("MISSING_OPTION", {
+      problem: "Group mode needs a consumer group.",
+      remedy,
+      option: "coordination",
+    });
+  }
+  if (options.assign !== undefined) {
+    const problem = 'In group mode the group assigns the partitions, so "assign" cannot.';
+    throw new ConfigError("BAD_OPTION", {
+      problem,
+      remedy: 'Use "subscribe" or "subscribePattern".',
+      option: "assign",
+    });
+  }
+  const { sessionMs, heartbeatMs } = sessionOf(options);
+  if (heartbeatMs <= sessionMs / 2) return;
+  throw new ConfigError("BAD_OPTION", {
+    problem: `A heartbeat every ${heartbeatMs} ms cannot keep a session of ${sessionMs} ms alive.`,
+    remedy: 'Make "kafka.heartbeat.interval.ms" a third of "kafka.session.timeout.ms", or less.',
+    option: "kafka.heartbeat.interval.ms",
+  });
+}
+
+export function sessionOf(options: KafkaOptions): { readonly sessionMs: number; readonly heartbeatMs: number } {
+  const sessionMs = options["kafka.session.timeout.ms"] ?? SESSION_MS;
+  return { sessionMs, heartbeatMs: options["kafka.heartbeat.interval.ms"] ?? Math.min(HEARTBEAT_MS, sessionMs / 3) };
+}
+
+export function isTopicName(name: string): boolean {
+  return TOPIC_NAME.test(name);
 }
 
 export function subscriptionOf(options: KafkaOptions): Subscription {

@@ -7,7 +7,7 @@ type Limits = Pick<KafkaOptions, "minOffsetsPerTrigger" | "maxOffsetsPerTrigger"
 const REST_MS = 500;
 const MAX_SIGHTINGS = 1000;
 
-function countOffsets(ranges: readonly Range[]): number {
+export function countOffsets(ranges: readonly Range[]): number {
   return ranges.reduce((sum, { start, end }) => sum + Math.max(0, end - start), 0);
 }
 

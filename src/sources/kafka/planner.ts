@@ -27,7 +27,7 @@ const PREVIEW_OFFSETS = 20;
 
 /** Chooses the partitions and offsets of a query that has the subscription to itself. */
 export class Planner {
-  readonly subscription: Subscription;
+  private readonly subscription: Subscription;
   private readonly surveyor: Surveyor;
   private readonly reportedAbsent = new Set<string>();
   /** Where a bounded run ends, by `partitionKey`. */

@@ -12,7 +12,12 @@ type StoredTopic = {
 };
 
 /** What a checkpoint stores. Topics that are no longer read stay in it, so that reading them again doubles nothing. */
-export type KafkaOffset = { readonly version: number; readonly topics: { readonly [topic: string]: StoredTopic } };
+export type KafkaOffset = {
+  readonly version: number;
+  readonly topics: { readonly [topic: string]: StoredTopic };
+  /** The consumer group that holds the offsets in group mode. Any that are left here are being handed to it. */
+  readonly group?: string;
+};
 
 export interface TopicPositions {
   id: string | undefined;

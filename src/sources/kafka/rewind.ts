@@ -23,6 +23,11 @@ export async function kafkaOffsetAt(
   current: Json,
   target: RewindTarget,
 ): Promise<Rewind> {
+  const { group } = current as KafkaOffset;
+  if (group !== undefined) {
+    const problem = `The group ${group} holds the offsets of this checkpoint.`;
+    throw new ConfigError("CANNOT_REWIND", { problem, remedy: "Run the pipeline once, so that it takes them over." });
+  }
   const place = placeOf(target);
   const options = parseKafkaOptions(request.options, () => {});
   const subscription = subscriptionOf(options);

@@ -1,21 +1,19 @@
 import type { RawRecord } from "../../common/bad-record.js";
-import { systemClock } from "../../common/clock.js";
 import { PassingError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import type { Records } from "../../formats/records.js";
 import type { Backlog, Slice, Source, SourceContext } from "../source.js";
-import { type ClientSettings, describePartition, KafkaClient } from "./client.js";
+import { type ClientSettings, describePartition, KafkaClient, partitionKey } from "./client.js";
 import type { Decoding } from "./columns.js";
-import { type Loss, lossError, settlePartitions } from "./data-loss.js";
+import { type Loss, lossError, noteLoss, settlePartitions } from "./data-loss.js";
 import { LongPoll } from "./long-poll.js";
-import { GroupMirror } from "./mirror.js";
 import type { KafkaOptions } from "./options.js";
 import { Lag, Pace } from "./pace.js";
 import { confirmTopics, type Plan, Planner } from "./planner.js";
 import { type KafkaOffset, Positions } from "./positions.js";
 import { type Range, RangeReader } from "./range-reader.js";
 import { SliceBuilder } from "./slice-builder.js";
-import { includesTopic, type Topology } from "./subscription.js";
+import type { Topology } from "./subscription.js";
 
 /** All that is settled before a source is opened. */
 export interface KafkaSetup {
@@ -34,17 +32,14 @@ interface Taken {
 }
 
 const NOTHING: Taken = { cutShort: false, tombstones: 0, losses: [] };
-/** How long closing waits for the group to take the last offsets. */
-const LAST_COMMIT_MS = 3000;
 
-/** Reads a subscription by itself, from the offsets in the checkpoint. */
+/** Reads a subscription from the offsets that it is given. */
 export class KafkaSource implements Source<KafkaOffset> {
   private readonly client: KafkaClient;
   private readonly planner: Planner;
   private readonly reader: RangeReader;
   private readonly pace: Pace;
   private readonly longPoll: LongPoll;
-  private readonly mirror: GroupMirror | undefined;
   private readonly lag = new Lag();
 
   constructor(
@@ -59,24 +54,29 @@ export class KafkaSource implements Source<KafkaOffset> {
     this.reader = new RangeReader(this.client, limits);
     this.pace = new Pace(bounded || preview ? { ...options, minOffsetsPerTrigger: undefined } : options);
     this.longPoll = new LongPoll(this.client, context.wake);
-    const groupId = options["kafka.group.id"];
-    this.mirror = groupId && streaming && !preview ? new GroupMirror(this.client, groupId, log) : undefined;
   }
 
   async initial(): Promise<KafkaOffset> {
     return (await this.client.patiently(() => this.planner.initial())).stored();
   }
 
-  async next(start: KafkaOffset, maxBytes: number, signal: AbortSignal): Promise<Slice<KafkaOffset> | undefined> {
-    this.mirror?.resume();
-    if (this.pace.isResting) return undefined;
+  /** `start` may also go back. With `until`, by `partitionKey`, only offsets before those are read. */
+  async next(
+    start: KafkaOffset,
+    maxBytes: number,
+    signal: AbortSignal,
+    until?: ReadonlyMap<string, number>,
+  ): Promise<Slice<KafkaOffset> | undefined> {
+    if (this.pace.isResting && until === undefined) return undefined;
     return this.client.patiently(async () => {
       const positions = Positions.from(start);
       const before = JSON.stringify(positions.stored());
       const plan = await this.planner.plan(positions);
       this.refuse(plan.losses);
-      const waiting = plan.ranges.filter((range) => range.start < range.end);
-      const heldBack = waiting.length > 0 && this.pace.holdsBack(waiting);
+      const waiting = plan.ranges
+        .map((range) => (until ? { ...range, end: Math.min(range.end, until.get(partitionKey(range)) ?? 0) } : range))
+        .filter((range) => range.start < range.end);
+      const heldBack = waiting.length > 0 && until === undefined && this.pace.holdsBack(waiting);
       this.lag.note(plan.ranges, heldBack);
       const ranges = heldBack ? [] : this.pace.limit(waiting);
       const taken = ranges.length === 0 ? NOTHING : await this.take(ranges, plan.topology, positions, maxBytes, signal);
@@ -86,17 +86,7 @@ export class KafkaSource implements Source<KafkaOffset> {
     }, signal);
   }
 
-  async release(end: KafkaOffset): Promise<void> {
-    if (this.mirror === undefined) return;
-    const topics = [...Positions.from(end).topics].filter(
-      ([topic, { gone }]) => !gone && includesTopic(this.planner.subscription, topic),
-    );
-    this.mirror.publish(
-      topics.flatMap(([topic, { offsets }]) =>
-        [...offsets].map(([partition, offset]) => ({ topic, partition, offset: String(offset) })),
-      ),
-    );
-  }
+  async release(): Promise<void> {}
 
   backlog(): Backlog {
     return this.lag.backlog;
@@ -107,9 +97,6 @@ export class KafkaSource implements Source<KafkaOffset> {
   }
 
   async close(): Promise<void> {
-    const waited = new AbortController();
-    await Promise.race([this.mirror?.flush(), systemClock.sleep(LAST_COMMIT_MS, waited.signal)]);
-    waited.abort();
     this.client.close();
   }
 
@@ -152,11 +139,7 @@ export class KafkaSource implements Source<KafkaOffset> {
 
   /** Only once the slice is sure, so that a second attempt counts nothing twice. */
   private report(plan: Plan, positions: Positions, taken: Taken, heldBack: boolean): void {
-    for (const { problem, onward, offsets } of [...plan.losses, ...taken.losses]) {
-      this.setup.log.warn(`${problem} Going on ${onward}, as "failOnDataLoss" is false.`);
-      this.context.count("dataLosses", 1);
-      if (offsets !== undefined) this.context.count("lostOffsets", offsets);
-    }
+    for (const loss of [...plan.losses, ...taken.losses]) noteLoss(loss, this.setup.log, this.context.count);
     if (taken.tombstones > 0) this.context.count("tombstones", taken.tombstones);
     if (taken.records !== undefined && !taken.cutShort) this.pace.noteBatch();
     const left = plan.ranges.map((range) => ({ ...range, start: positions.get(range) ?? range.start }));

@@ -19,6 +19,13 @@ export function includesTopic(subscription: Subscription, topic: string): boolea
   return "pattern" in subscription ? subscription.pattern.test(topic) : subscription.topics.has(topic);
 }
 
+/** Whether both have the same topics, with as many partitions. */
+export function isSameTopology(one: Topology, other: Topology): boolean {
+  const outline = ({ topics }: Topology): string =>
+    String([...topics.values()].map(({ name, id, leaders }) => `${name} ${id} ${leaders.size}`).sort());
+  return outline(one) === outline(other);
+}
+
 /** Asks the cluster for the partitions of a subscription. */
 export class Surveyor {
   private matches: readonly string[] = [];

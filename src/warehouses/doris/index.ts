@@ -82,6 +82,7 @@ export const dorisSink: SinkProvider = (request) => {
       provider: dorisSink,
       options: plain,
       clusterOptions: CLUSTER_OPTIONS,
+      groupHeaders: {},
       maxBytes: () => MAX_BODY_BYTES,
       framing: (body) => framing(body, settings),
       protocol: async (table) =>

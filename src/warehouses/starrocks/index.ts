@@ -27,6 +27,7 @@ const PREFIX = "starrocks.write.";
 /** The defaults of `streaming_load_max_batch_size_mb`, and of `streaming_load_max_mb` on older releases. */
 const MAX_JSON_BYTES = 100 * 1024 ** 2;
 const MAX_BODY_BYTES = 10 * 1024 ** 3;
+const GROUP_PREPARED_SECONDS = 300;
 
 const TEXT: TextRules = {
   nested: { quote: (text) => enclosed(`replace(${text}, '"', '""')`), quotesKeys: false, quotesLongNumbers: false },
@@ -86,6 +87,7 @@ export const starrocksSink: SinkProvider = (request) => {
       provider: starrocksSink,
       options: plain,
       clusterOptions: CLUSTER_OPTIONS,
+      groupHeaders: { prepared_timeout: String(GROUP_PREPARED_SECONDS) },
       maxBytes: (format) =>
         format === "json" && settings.headers.ignore_json_size !== "true" ? MAX_JSON_BYTES : MAX_BODY_BYTES,
       framing: (body) => framing(body, settings),

@@ -45,7 +45,7 @@ export const StarRocksSinkOptions = z.object({
     .describe("How long a request of a load may make no progress. By default, 10 minutes on a backend."),
   "starrocks.write.prepared.timeout.s": integer(1)
     .optional()
-    .describe("How long StarRocks 3.5.4 and later keep a prepared transaction. By default a day."),
+    .describe("How long StarRocks 3.5.4 and later keep a prepared transaction. By default a day; in group mode, 300."),
   "starrocks.write.num.partitions": integer(1)
     .optional()
     .describe(`The number of parts that are loaded side by side, of which at most ${MAX_LANES} are used.`),

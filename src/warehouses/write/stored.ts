@@ -66,6 +66,11 @@ export function storedTarget(
   return { table: formatTableName(name), protocol, details };
 }
 
+/** Enough to ask about a label of the table, or to roll it back. */
+export function bareTarget(name: TableName, warehouse: Warehouse): Target {
+  return { table: formatTableName(name), protocol: "two-phase", details: { ...placeOf(name, warehouse), headers: {} } };
+}
+
 /** An overwrite loads a copy of the table's definition, which then takes the table's place. */
 export function overwriteSteps(
   name: TableName,

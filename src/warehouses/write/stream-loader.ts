@@ -11,7 +11,7 @@ import type { Warehouse } from "../client/warehouse.js";
 import { quoteTableName } from "../table/table.js";
 import { blamesRows, callError, type Failure, loadError } from "./failure.js";
 import { cutBody, readRows, writeBody } from "./part-file.js";
-import { readStored, readStoredFor, type StoredLoad, type StoredStep, secretHeaders } from "./stored.js";
+import { bareTarget, readStored, readStoredFor, type StoredLoad, type StoredStep, secretHeaders } from "./stored.js";
 import { requireMysql } from "./table-ddl.js";
 
 const STATES: ReadonlyMap<unknown, LabelState> = new Map([
@@ -53,6 +53,16 @@ export abstract class StreamLoader implements Loader {
     const state = reply.status === 200 ? STATES.get(reply.fields.state ?? reply.fields.data) : undefined;
     if (state === undefined) throw this.callError(reply, `the state of the label ${attempt.label}`);
     return state;
+  }
+
+  locate({ details }: Target): Json {
+    const { database, table } = readStored<StoredLoad>(details);
+    return [database, table];
+  }
+
+  targetAt(place: Json): Target {
+    const [database = "", table = ""] = Array.isArray(place) ? place.map(String) : [];
+    return bareTarget({ database, table }, this.warehouse);
   }
 
   async split(part: EncodedPart, paths: readonly [string, string]): Promise<[EncodedPart, EncodedPart]> {

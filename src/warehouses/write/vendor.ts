@@ -31,6 +31,8 @@ export interface Vendor {
   readonly options: RawOptions;
   /** The names of the options, in lower case, that hold for every table of the cluster. */
   readonly clusterOptions: readonly string[];
+  /** Headers by which the server soon drops what a member of a group left prepared, unless the user set them. */
+  readonly groupHeaders: Readonly<Record<string, string>>;
   /** The most that the server takes in one transaction. */
   maxBytes(format: FormatName): number;
   /** The headers that describe a body. */

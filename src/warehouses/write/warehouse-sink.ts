@@ -1,5 +1,6 @@
 import { ConfigError } from "../../common/errors.js";
 import { partitionOptions } from "../../common/options.js";
+import { notInGroupMode, onePhaseOnly } from "../../delivery/group-courier.js";
 import type { Schema } from "../../sql/types.js";
 import { optionName } from "../client/access.js";
 import type { Encoder, Sink, SinkRequest } from "../sink.js";
@@ -27,6 +28,7 @@ export function warehouseSink(vendor: Vendor, request: SinkRequest): Sink {
     schema: async (signal) => (routing.length > 0 || settings.passthrough ? undefined : writableSchema(vendor, signal)),
     schemaRefreshMs: settings.shared["schema.refresh.interval.ms"],
     bind: (schema, signal) => bind({ vendor, request, schema, once }, signal),
+    bindInGroup: (schema, signal) => bindInGroup({ vendor, request, schema, once }, signal),
     addColumns: async (schema, signal) => {
       const mayAdd = settings.shared["auto-add-columns"] && routing.length === 0;
       const table = mayAdd ? await warehouse.describe(settings.table, signal) : undefined;
@@ -74,6 +76,27 @@ async function bind(write: Write, signal: AbortSignal): Promise<Encoder> {
   const encoder = await TableEncoder.open(settings.table, write, signal);
   if (encoder === undefined) throw missingTable(settings.table, write.vendor);
   return encoder;
+}
+
+async function bindInGroup(write: Write, signal: AbortSignal): Promise<Encoder> {
+  const { vendor, once } = write;
+  const { table, lanes, maxRows, maxBytes, headers } = vendor.settings;
+  if (routeColumns(table).length > 0) throw notInGroupMode("routing to several tables: a batch is one transaction");
+  if ((await vendor.protocol(table, signal)) !== "two-phase") throw onePhaseOnly(formatTableName(table));
+  if (lanes > 1 || maxRows !== undefined || maxBytes !== undefined) {
+    once(
+      "info",
+      "The options that cut a batch into parts have no effect: in group mode it is one transaction. maxOffsetsPerTrigger bounds it.",
+    );
+  }
+  const settings = {
+    ...vendor.settings,
+    lanes: 1,
+    maxRows: undefined,
+    maxBytes: undefined,
+    headers: { ...vendor.groupHeaders, ...headers },
+  };
+  return bind({ ...write, vendor: { ...vendor, settings } }, signal);
 }
 
 function sibling(table: string, vendor: Vendor, request: SinkRequest): Sink {

@@ -1,4 +1,4 @@
-import type { Clock } from "../../common/clock.js";
+import type { Clock } from "./clock.js";
 
 /** Wakes one waiting loop. A ring while nobody waits is kept, so that none is lost. */
 export class Bell {
