@@ -2,6 +2,7 @@ import Sqlite from "better-sqlite3";
 import { Checkpoint } from "../../../src/checkpoint/checkpoint.js";
 import { migrate } from "../../../src/checkpoint/migrations.js";
 import { Store } from "../../../src/checkpoint/store.js";
+import { PassingError } from "../../../src/common/errors.js";
 import { silentLogger } from "../../../src/common/log.js";
 import { SourceFeed, storeStarts } from "../../../src/engine/feeds/source-feed.js";
 import { Loops } from "../../../src/engine/loops/loops.js";
@@ -35,13 +36,18 @@ export function emptyCheckpoint(number: number, now) {
   return checkpoint;
 }
 
-export function loaderOf({ warehouse }: GroupSchedule, process: Process, files = new Map()) {
+export function loaderOf({ warehouse, world }: GroupSchedule, process: Process, files = new Map()) {
   const calls = Object.entries(warehouse.calls(IMMORTAL, (path) => files.get(path))).map(([name, call]) => [
     name,
     async (...args) => {
-      await process.step(`before ${name}`);
+      // The moments around a commit are few, and decide the most.
+      const weight = name === "commit" ? 4 : 1;
+      await process.step(`before ${name}`, weight);
+      if (name === "rollback" && world.fault("a rollback is refused", 8)) {
+        throw new PassingError("SIMULATED", { problem: "refused", remedy: "" });
+      }
       const [outcome] = await Promise.allSettled([call(...args)]);
-      await process.step(`after ${name}`);
+      await process.step(`after ${name}`, weight);
       return outcome.status === "fulfilled" ? outcome.value : Promise.reject(outcome.reason);
     },
   ]);

@@ -27,6 +27,7 @@ export class GroupSchedule {
 
   constructor(seed: number, flavor: "starrocks" | "doris") {
     this.world = new TimedWorld(seed);
+    this.world.faults *= 3;
     this.warehouse = new Warehouse(this.world, flavor, 0);
     this.group = new Group(this.world);
     for (let count = this.world.random.between(1, 4); count > 0; count--) this.log.push([]);
@@ -106,6 +107,7 @@ export class GroupSchedule {
     process.onDeath = () => {
       this.seen.deaths++;
       this.members.delete(process);
+      if (world.random.chance(0.2)) world.after(1000, () => this.warehouse.evict(1000));
       world.after(world.random.pick(100, 5000), () => this.start(lasting));
     };
     member.ended.catch((error) => this.explain(error)).then(() => process.die());
