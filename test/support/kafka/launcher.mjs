@@ -9,6 +9,7 @@ import { promisify } from "node:util";
 import { makeCertificates } from "../certificates.mjs";
 import { mavenJars } from "../maven.mjs";
 import { CLUSTER_ID, freePorts, SCRAM_ARGUMENTS, serverProperties } from "./settings.mjs";
+import { awaitCoordinator } from "./topics.mjs";
 
 const POM = fileURLToPath(new URL("pom.xml", import.meta.url));
 const WATCHDOG = fileURLToPath(new URL("watchdog.mjs", import.meta.url));
@@ -35,9 +36,11 @@ export async function startKafka({ secure = false, heapMb = 256 } = {}) {
     const ports = await freePorts(["PLAINTEXT", "CONTROLLER", ...(secure ? SECURE_LISTENERS : [])]);
     const start = (await dockerRuns()) ? startContainer : startJava;
     const node = await start({ directory, ports, controllerPort: ports.CONTROLLER, certificates, heapMb });
+    const brokers = `127.0.0.1:${ports.PLAINTEXT}`;
+    await awaitCoordinator(brokers).catch((error) => node.stop().then(() => Promise.reject(error)));
     const addresses = Object.fromEntries(SECURE_LISTENERS.map((name) => [name, `127.0.0.1:${ports[name]}`]));
     return {
-      brokers: `127.0.0.1:${ports.PLAINTEXT}`,
+      brokers,
       secure: certificates && { certificates, ...addresses },
       stop: node.stop,
     };

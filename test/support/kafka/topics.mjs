@@ -19,13 +19,32 @@ const asMessage = (message) =>
     ? { partition: 0, value: message }
     : { partition: 0, ...message };
 
-export async function connectTopics(brokers) {
-  const kafka = new kafkajs.Kafka({
+/** A new broker makes and loads its topic of offsets only when it is first asked, and refuses until then. */
+export async function awaitCoordinator(brokers) {
+  const admin = clientOf(brokers).admin();
+  await admin.connect();
+  try {
+    for (let tries = 1; ; tries++, await sleep(50)) {
+      const [{ status, reason }] = await Promise.allSettled([admin.fetchOffsets({ groupId: "warm-up" })]);
+      if (status === "fulfilled") return;
+      if (tries === 1200) throw reason;
+    }
+  } finally {
+    await admin.disconnect();
+  }
+}
+
+function clientOf(brokers) {
+  return new kafkajs.Kafka({
     brokers: brokers.split(","),
     logLevel: kafkajs.logLevel.NOTHING,
     connectionTimeout: 20_000,
     retry: { retries: 30, initialRetryTime: 30, maxRetryTime: 1000 },
   });
+}
+
+export async function connectTopics(brokers) {
+  const kafka = clientOf(brokers);
   const clients = [];
   const connected = async (client) => {
     clients.push(client);
