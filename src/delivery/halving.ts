@@ -22,7 +22,7 @@ export class Halving {
     if (isHopeless) {
       const ending = "It refuses so many of the batch that the table or the schema is the likelier cause.";
       const remedy = `${refusal.remedy} The group's offsets stay before the refused records.`;
-      throw new MillraceError("PART_REFUSED", { problem: `${refusal.problem} ${ending}`, remedy });
+      throw new MillraceError("BATCH_REFUSED", { problem: `${refusal.problem} ${ending}`, remedy });
     }
     if (claim.offsets > 1) search.splits++;
     else search.found++;

@@ -26,7 +26,7 @@ export class DeadLetterTopic {
       for (const request of inRequests(letters)) await this.client.patiently(() => this.send(request));
     } catch (error) {
       if (error instanceof PassingError || !(error instanceof MillraceError)) throw error;
-      throw new MillraceError("CANNOT_SET_ASIDE", {
+      throw new MillraceError("LETTERS_REFUSED", {
         problem: `Bad records cannot be kept in the topic ${this.topic}, so their batch was not loaded. ${describeError(error)}`,
         remedy:
           "Create the topic, let this user describe it and write to it, and give it a max.message.bytes that fits the records.",
