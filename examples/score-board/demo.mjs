@@ -23,10 +23,14 @@ try {
     STARROCKS_QUERY: sandbox.queryAddress,
     STARROCKS_PASSWORD: "",
   };
-  const run = spawn(process.execPath, [command, "run", join(here, "pipeline.yaml"), "--once"], {
-    env,
-    stdio: "inherit",
-  });
+  const run = spawn(
+    process.execPath,
+    [command, "run", join(here, "pipeline.yaml"), "--once", "--conf", "millrace.log.format=text"],
+    {
+      env,
+      stdio: "inherit",
+    },
+  );
   [process.exitCode] = await once(run, "exit");
 
   const rows = await sandbox.query("SELECT * FROM test.score_board ORDER BY id");

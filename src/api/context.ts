@@ -9,7 +9,7 @@ import type { Plan } from "../engine/plan.js";
 import { QueryRun } from "../engine/query-run.js";
 import type { QuerySpec } from "../engine/query-spec.js";
 import { Monitors } from "../monitor/monitors.js";
-import { Database } from "../sql/database.js";
+import { Database, explainOutOfMemory } from "../sql/database.js";
 import type { UserFunction } from "../sql/dialect/query.js";
 import { checkTimeZone } from "../sql/time-zone.js";
 import type { DataType } from "../sql/types.js";
@@ -94,6 +94,8 @@ export class SessionContext {
     this.actions.add(action);
     try {
       return await action;
+    } catch (error) {
+      throw explainOutOfMemory(error);
     } finally {
       this.actions.delete(action);
     }
@@ -108,6 +110,8 @@ export class SessionContext {
       yield* { [Symbol.asyncIterator]: () => iterator };
       // Or an iteration that `close` ended would pass for a whole one.
       signal.throwIfAborted();
+    } catch (error) {
+      throw explainOutOfMemory(error);
     } finally {
       this.iterators.delete(iterator);
     }

@@ -48,6 +48,11 @@ export class DeadLetters {
     return this.store.number("SELECT count(*) FROM dead_letters");
   }
 
+  /** The rows of a batch that the warehouse has refused so far. */
+  countRefused(batch: number): number {
+    return this.store.number("SELECT count(*) FROM dead_letters WHERE batch = ? AND origin ->> 'kind' = 'load'", batch);
+  }
+
   lastId(): number {
     return this.store.number("SELECT max(id) FROM dead_letters");
   }

@@ -19,6 +19,7 @@ export function checkCommand(): Command {
 async function check(file: string, conf: Conf): Promise<void> {
   const { SessionContext } = await import("../api/context.js");
   const { preview } = await import("../engine/reading/preview.js");
+  const { explainOutOfMemory } = await import("../sql/database.js");
   const { loadPipeline } = await import("./pipeline/index.js");
   const { name, specIn, settings, locate } = await loadPipeline(file, conf);
   const onGoodLink = (line: string): void => console.log(`ok  ${printable(line)}`);
@@ -27,7 +28,7 @@ async function check(file: string, conf: Conf): Promise<void> {
   try {
     printPreview(await preview(await specIn(context), context.environment(settings), onGoodLink, context.signal));
   } catch (error) {
-    throw locate(error);
+    throw locate(explainOutOfMemory(error));
   } finally {
     await context.close();
   }

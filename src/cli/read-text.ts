@@ -2,6 +2,12 @@ import { createReadStream } from "node:fs";
 import { ConfigError, describeError, errorCode } from "../common/errors.js";
 import { formatBytes } from "../common/units.js";
 
+export const MAX_SCRIPT_BYTES = 16 * 1024 ** 2;
+
+export function readScript(path: string): Promise<string> {
+  return readText(path, "SQL file", MAX_SCRIPT_BYTES);
+}
+
 /** A file that a person wrote, in UTF-8 or UTF-16, with any line ends. `what` names it, as in "pipeline file". */
 export function readText(path: string, what: string, maxBytes: number): Promise<string> {
   return readTextFrom(createReadStream(path), `The ${what} ${path}`, maxBytes);

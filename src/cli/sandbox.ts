@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { readText } from "./read-text.js";
+import { readScript } from "./read-text.js";
 import { stopSignal } from "./signals.js";
 
 interface Flags {
@@ -11,8 +11,6 @@ interface Flags {
   readonly init?: string;
   readonly data?: string;
 }
-
-const MAX_INIT_BYTES = 16 * 1024 ** 2;
 
 export function sandboxCommand(): Command {
   return new Command("sandbox")
@@ -41,7 +39,7 @@ function parsePort(text: string): number {
 async function serve({ init: file, data, ...rest }: Flags): Promise<void> {
   const stop = stopSignal(() => undefined);
   const { Sandbox } = await import("../sandbox/index.js");
-  const init = file === undefined ? undefined : await readText(file, "SQL file", MAX_INIT_BYTES);
+  const init = file === undefined ? undefined : await readScript(file);
   const sandbox = await Sandbox.start({ ...rest, init, dataDirectory: data });
   console.log(`The ${rest.flavor} sandbox is ready. The user is root, with an empty password.
   HTTP   ${sandbox.httpAddress}

@@ -27,6 +27,8 @@ export function isMostlyBad(bad: number, total: number, { maxRatio }: DeadLetter
 export class Refusals {
   setAsideRows = 0;
   private splits = 0;
+  /** What earlier runs set aside counts too, or a supervisor's restarts would turn a whole batch into dead letters. */
+  private earlierRows: number | undefined;
 
   constructor(
     private readonly checkpoint: Checkpoint,
@@ -45,7 +47,8 @@ export class Refusals {
 
     let reason = refusal.problem;
     if (refusal.blame !== "load") {
-      if (isMostlyBad(this.setAsideRows + 1, this.batchRows, limits)) {
+      this.earlierRows ??= this.checkpoint.deadLetters.countRefused(part.batch) - this.setAsideRows;
+      if (isMostlyBad(this.earlierRows + this.setAsideRows + 1, this.earlierRows + this.batchRows, limits)) {
         reason += " It refuses most of the batch, which points to the table or the schema rather than to bad rows.";
       } else if (part.rows === 1 && this.loader.rows !== undefined) {
         return this.setAside(part, refusal.reason);

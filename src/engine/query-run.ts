@@ -10,6 +10,7 @@ import { isDiskFull } from "../common/durable.js";
 import { describeError, MillraceError } from "../common/errors.js";
 import { withFields } from "../common/log.js";
 import { formatCount } from "../common/units.js";
+import { explainOutOfMemory } from "../sql/database.js";
 import { Closers } from "./closers.js";
 import type { Environment } from "./environment.js";
 import type { Feed } from "./feeds/feed.js";
@@ -81,7 +82,7 @@ export class QueryRun {
     let failure: unknown;
     try {
       await loops.run(open).catch((error: unknown) => {
-        failure = explainFullDisk(error, spec);
+        failure = explainOutOfMemory(explainFullDisk(error, spec));
       });
       failure = spec.checkpointLocation === undefined ? await this.giveUpOwed(failure) : this.reportOwed(failure);
     } finally {

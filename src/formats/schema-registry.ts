@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { z } from "zod";
 import { ConfigError, describeError, PassingError } from "../common/errors.js";
+import { Fallbacks } from "../common/fallbacks.js";
 import { type JsonReply, requestJson } from "../common/request-json.js";
 import { loadTls, type Store, type TlsOptions } from "../common/tls.js";
 import { BadMessage } from "./transcoder.js";
@@ -37,7 +38,7 @@ export class SchemaRegistry {
   private constructor(
     private readonly type: SchemaType,
     private readonly options: RegistryOptions,
-    private urls: readonly URL[],
+    private readonly urls: Fallbacks<URL>,
     private readonly tls: TlsOptions,
   ) {}
 
@@ -58,7 +59,7 @@ export class SchemaRegistry {
       return path === undefined ? undefined : { option, path: resolve(base, path), password, keyPassword };
     };
     const tls = await loadTls({ trust: store("truststore"), identity: store("keystore") });
-    return new SchemaRegistry(type, options, urls, tls);
+    return new SchemaRegistry(type, options, new Fallbacks(urls), tls);
   }
 
   /** The latest schema of the messages, if the request leaves the columns open and the registry knows them. */
@@ -128,21 +129,12 @@ export class SchemaRegistry {
     }
   }
 
-  private async get(path: string): Promise<Entry | undefined> {
-    let outage: unknown;
-    for (const base of this.urls) {
-      try {
-        const url = new URL(`${base.pathname.replace(/\/$/, "")}/${path}`, base.origin);
-        const request = { service: "The schema registry", option: URL_OPTION, url, tls: this.tls };
-        const entry = judge(await requestJson({ ...request, headers: this.credentials(base) }), url);
-        this.urls = [base, ...this.urls.filter((other) => other !== base)];
-        return entry;
-      } catch (error) {
-        if (!(error instanceof PassingError)) throw error;
-        outage ??= error;
-      }
-    }
-    throw outage;
+  private get(path: string): Promise<Entry | undefined> {
+    return this.urls.ask(async (base) => {
+      const url = new URL(`${base.pathname.replace(/\/$/, "")}/${path}`, base.origin);
+      const request = { service: "The schema registry", option: URL_OPTION, url, tls: this.tls };
+      return judge(await requestJson({ ...request, headers: this.credentials(base) }), url);
+    });
   }
 
   private credentials({ username, password }: URL): Record<string, string> {

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance, type DuckDBValue } from "@duckdb/node-api";
-import { describeError } from "../common/errors.js";
+import { describeError, MillraceError } from "../common/errors.js";
 import { keepByteOrderMarks } from "./keep-byte-order-marks.js";
 import { registerScripted } from "./scripted.js";
 
@@ -21,6 +21,7 @@ const DATA_ERROR = /^(Invalid Input|Conversion|Out of Range|Decimal|Divide by Ze
 export class SqlError extends Error {
   /** The rows were at fault, not the statement, the memory or the disk. `error('…')` in SQL counts as that. */
   readonly causedByData: boolean;
+  readonly causedByMemory: boolean;
   /** The first line of the message, without DuckDB's name for the kind. */
   readonly reason: string;
 
@@ -28,8 +29,19 @@ export class SqlError extends Error {
     super(describeError(cause));
     this.name = "SqlError";
     this.causedByData = DATA_ERROR.test(this.message);
+    this.causedByMemory = this.message.startsWith("Out of Memory");
     this.reason = this.message.replace(/^[\w ]+ Error: /, "").split("\n", 1)[0] ?? "";
   }
+}
+
+/** For where an error leaves the library: until then, code may answer a lack of memory by working in smaller steps. */
+export function explainOutOfMemory(error: unknown): unknown {
+  if (!(error instanceof SqlError && error.causedByMemory)) return error;
+  return new MillraceError("OUT_OF_MEMORY", {
+    problem: `The query needs more memory than it is allowed: ${error.reason}`,
+    remedy: "Raise the setting millrace.memory, or lower millrace.batch.bytes. A stream loses nothing by this.",
+    cause: error,
+  });
 }
 
 /** The DuckDB of one session: in memory, in UTC, and unable to fetch or load an extension. */

@@ -12,7 +12,7 @@ export interface Relation {
  * The extra BIGINT column of a *traced* relation: the number of the source record that a row came from, or NULL
  * where there is no single one. It lets a row that fails late be set aside with its origin and raw bytes.
  */
-export const RECORD_COLUMN = "__record";
+export const RECORD_COLUMN = "__millrace_record";
 
 export const RECORD_FIELD: Field = { name: RECORD_COLUMN, type: { kind: "bigint" } };
 

@@ -133,3 +133,12 @@ test("a closed session refuses work", async () => {
   await session.close();
   await expect(frame.collect()).rejects.toMatchObject({ code: "SESSION_CLOSED" });
 });
+
+test("a query that outgrows its memory names the setting", async () => {
+  const { session } = await openSession({ "millrace.memory": "256m" });
+  const hungry = await session.sql("SELECT size(collect_list(repeat('x', 100000 + int(id)))) AS n FROM range(3000)");
+  await expect(hungry.collect()).rejects.toMatchObject({
+    code: "OUT_OF_MEMORY",
+    remedy: expect.stringContaining("millrace.memory"),
+  });
+});

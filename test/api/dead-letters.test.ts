@@ -79,3 +79,18 @@ test("user code that drops the operation column is warned of, as its deletes bec
   await rig.runOnce(changes.map(({ id }) => ({ id }), "id INT"));
   expect(rig.lines.join("\n")).toMatch(/^warn: .*__op.*upsert/m);
 });
+
+test("a column with a name like one of our own is loaded beside a bad record", async () => {
+  const rig = await start("id INT, __record INT, __row INT");
+  dropFile(join(rig.input, "a.csv"), "1,2,3\nx,4,5\n");
+  await rig.runOnce(rig.session.readStream.format("csv").load(rig.input));
+  expect([await rig.rows(), rig.letters().length]).toEqual([["1,2,3"], 1]);
+});
+
+test("a schema that is taken from the table says which DEFAULTs it overrides", async () => {
+  const rig = await start('id INT, note STRING DEFAULT NULL, kind VARCHAR(8) DEFAULT "plain"');
+  await rig.streamJson(rig.table, ['{"id":1}']);
+  expect(rig.lines.filter((line) => line.includes("DEFAULT"))).toEqual([
+    expect.stringContaining("lacks kind gives NULL"),
+  ]);
+});

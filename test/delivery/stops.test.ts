@@ -1,7 +1,9 @@
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { CheckpointFolder } from "../../src/checkpoint/folder.js";
 import { resolveCommand } from "../../src/cli/resolve.js";
+import { dropFile } from "../support/cli.js";
 import { openWriter, useSandbox } from "../warehouses/harness.js";
 
 // A supervisor starts a pipeline again whatever its exit code, so a stop must hold until someone decides.
@@ -49,6 +51,21 @@ describe("StarRocks", () => {
     await resolve("--committed");
     await run(2);
     expect(await ids()).toEqual([1, 2]);
+  });
+
+  test("a batch that the server mostly refuses makes no more dead letters at the next start", async () => {
+    await server.sandbox.query(`CREATE TABLE test.closed (id INT NOT NULL) DUPLICATE KEY(id)
+      PARTITION BY RANGE(id) (PARTITION none VALUES LESS THAN ("0")) DISTRIBUTED BY HASH(id)`);
+    const { session, stream, directory } = await openWriter("starrocks", server);
+    dropFile(join(directory, "in", "a.csv"), Array.from({ length: 100 }, (_, id) => `${id}\n`).join(""));
+    for (const _ of [1, 2]) {
+      const rows = session.readStream.schema("id INT").csv(join(directory, "in"));
+      const writer = stream(rows, "test.closed").option("deadLetters.maxRatio", 0.02).trigger({ availableNow: true });
+      await expect(writer.start().then((query) => query.awaitTermination())).rejects.toThrow("most of the batch");
+    }
+    const folder = CheckpointFolder.read(join(directory, "checkpoint"));
+    onTestFinished(() => folder.close());
+    expect(folder.checkpoint.deadLetters.count()).toBe(2);
   });
 
   test("a copy that was taken before a commit does not take that commit for proof that it is the newest", async () => {

@@ -44,8 +44,9 @@ test.each([
   const records = await builder.finish();
   const { sql, bad, locate } = await records.sift(duckdb.connection);
   expect([records.count, bad.length, shown(bad[5])]).toEqual([300_000, 6, `f:250258 ${spell(250_007.5)}`]);
-  const [found] = await duckdb.connection.rows(`SELECT count(*) AS n, max(__record) FILTER (id = 299000) AS record,
-    bool_and(__record = id - (id + 49993) // 50000) AS ordered FROM (${sql})`);
+  const [found] =
+    await duckdb.connection.rows(`SELECT count(*) AS n, max(__millrace_record) FILTER (id = 299000) AS record,
+    bool_and(__millrace_record = id - (id + 49993) // 50000) AS ordered FROM (${sql})`);
   expect(found).toMatchObject({ n: 299_994n, ordered: true });
   expect((await locate([Number(found.record)])).map(shown)).toEqual([`f:299300 ${spell(299_000)}`]);
 });

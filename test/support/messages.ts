@@ -34,10 +34,10 @@ export async function messageRequest(options, { schema = undefined, target = und
 export async function readAsText(records, connection, columns) {
   const { sql, bad, locate } = await records.sift(connection);
   const list = [...columns].map(quoteName).map((name) => `CAST(${name} AS VARCHAR) AS ${name}`);
-  const traced = await connection.rows(`SELECT __record, ${list} FROM (${sql})`);
-  const located = await locate(traced.map((row) => Number(row.__record)));
+  const traced = await connection.rows(`SELECT __millrace_record, ${list} FROM (${sql})`);
+  const located = await locate(traced.map((row) => Number(row.__millrace_record)));
   await records.dispose(connection);
-  return { rows: traced.map(({ __record, ...row }) => row), bad, located };
+  return { rows: traced.map(({ __millrace_record, ...row }) => row), bad, located };
 }
 
 /** Serves `answer(request, body) -> [status, json]` on loopback until the test ends. */

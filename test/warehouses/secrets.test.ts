@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { inspect } from "node:util";
 import { afterAll, describe, expect, test } from "vitest";
+import { quotable } from "../../src/warehouses/client/access.js";
 import { javaTrustStore, makeCertificates, STORE_PASSWORD } from "../support/certificates.mjs";
 import { FLAVORS, openWriter, useSandbox } from "./harness.js";
 
@@ -68,4 +69,9 @@ describe.each(FLAVORS)("%s over TLS", (flavor) => {
     }
     expect((await server.rows(table)).map(({ id }) => id)).toEqual([1, 2, 3]);
   });
+});
+
+test("a very short password is masked as a word, and not spelled out by masks in other words", () => {
+  const access = { warehouse: "StarRocks", user: "root", password: "e" };
+  expect(quotable("denied: password e, password=e", access)).toBe("denied: password ***, password=***");
 });

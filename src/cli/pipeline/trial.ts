@@ -17,7 +17,7 @@ import { StarRocksConnectionOptions } from "../../warehouses/starrocks/warehouse
 import { parseTableName } from "../../warehouses/table/table.js";
 import { printLetters } from "../dead-letter-list.js";
 import { EXIT, type ExitCode } from "../exit.js";
-import { readText } from "../read-text.js";
+import { readScript } from "../read-text.js";
 import type { Pipeline } from "./index.js";
 
 export interface Trial {
@@ -36,7 +36,6 @@ const ADDRESSING = new Set([
 /** Every option by which a source changes something outside its checkpoint. */
 const SOURCE_EFFECTS = /^(cleansource|sourcearchivedir|coordination|kafka\.group\.id)$|^deadletter/;
 const SHOWN_ROWS = 20;
-const MAX_INIT_BYTES = 16 * 1024 ** 2;
 
 /** Runs a pipeline on its real input, into an embedded sandbox and with a throwaway checkpoint. */
 export async function tryOnSandbox(pipeline: Pipeline, { init, once, runAll }: Trial): Promise<ExitCode> {
@@ -72,7 +71,7 @@ async function redirected(sink: SinkSpec, sandbox: Sandbox, initFile: string | u
   const [named] = partitionOptions(own, (name) => name === `${format}.table.identifier`);
   const table = String(Object.values(named)[0] ?? "");
   const database = parseTableName(table)?.database;
-  const sql = initFile === undefined ? "" : await readText(initFile, "SQL file", MAX_INIT_BYTES);
+  const sql = initFile === undefined ? "" : await readScript(initFile);
   if (/\bCREATE\s+(DATABASE|SCHEMA)\b/i.test(sql) || database === undefined) await sandbox.query(sql);
   else await sandbox.query(`CREATE DATABASE ${backquote(database)}; USE ${backquote(database)}; ${sql}`);
   if (database !== undefined) await sandbox.query(`CREATE DATABASE IF NOT EXISTS ${backquote(database)}`);

@@ -2,15 +2,13 @@ import { SessionContext } from "../../api/context.js";
 import { ConfigError } from "../../common/errors.js";
 import { withoutSecrets } from "../../sql/statements/cursor.js";
 import { type ScriptStatement, splitScript } from "../../sql/statements/script.js";
-import { readText, readTextFrom } from "../read-text.js";
+import { MAX_SCRIPT_BYTES, readScript, readTextFrom } from "../read-text.js";
 import { stopSignal } from "../signals.js";
 import type { SqlFlags } from "../sql.js";
 import { runAndPrint } from "./print.js";
 
-const MAX_SCRIPT_BYTES = 16 * 1024 ** 2;
-
 export async function runShell({ execute, file, conf, output }: SqlFlags): Promise<void> {
-  let script = execute ?? (file === undefined ? undefined : await readText(file, "SQL file", MAX_SCRIPT_BYTES));
+  let script = execute ?? (file === undefined ? undefined : await readScript(file));
   if (script === undefined && !process.stdin.isTTY)
     script = await readTextFrom(process.stdin, "The standard input", MAX_SCRIPT_BYTES);
   const context = await SessionContext.open(conf ?? {});

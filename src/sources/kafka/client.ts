@@ -1,6 +1,7 @@
 import { formatAddress, type HostPort } from "../../common/address.js";
 import { backoffMs, systemClock } from "../../common/clock.js";
 import { PassingError } from "../../common/errors.js";
+import { Fallbacks } from "../../common/fallbacks.js";
 import { BrokerConnection, type ConnectionSettings, explainRefusal } from "./connection.js";
 import { refusalOf } from "./kafkajs.js";
 import { askMetadata, askOffsets, type Metadata, type Partition, type TopicMetadata } from "./requests.js";
@@ -39,13 +40,13 @@ export function partitionError(errorCode: number, partition: Partition): Error {
 export class KafkaClient {
   private readonly connections = new Map<string, BrokerConnection>();
   private readonly topics = new Map<string, TopicMetadata>();
-  /** Whom to ask about the cluster. The first answered last. */
-  private contacts: readonly HostPort[];
+  /** Whom to ask about the cluster. */
+  private readonly contacts: Fallbacks<HostPort>;
   private interruptions = 0;
   private closed = false;
 
   constructor(readonly settings: ClientSettings) {
-    this.contacts = settings.bootstrap;
+    this.contacts = new Fallbacks(settings.bootstrap);
   }
 
   connection(address: HostPort, lane: Lane): BrokerConnection {
@@ -59,8 +60,8 @@ export class KafkaClient {
   /** Those of the named topics that exist, or all. */
   async metadata(names: readonly string[] | undefined): Promise<Metadata> {
     const metadata = await this.anyBroker("read", (connection) => connection.call((to) => askMetadata(to, names)));
-    const known = [...this.contacts.slice(0, 1), ...this.settings.bootstrap, ...metadata.brokers];
-    this.contacts = [...new Map(known.map((address) => [formatAddress(address), address])).values()];
+    const known = [...this.contacts.addresses.slice(0, 1), ...this.settings.bootstrap, ...metadata.brokers];
+    this.contacts.addresses = [...new Map(known.map((address) => [formatAddress(address), address])).values()];
     for (const name of names ?? [...this.topics.keys()]) this.topics.delete(name);
     const topics = metadata.topics.filter((topic) => topic.errorCode !== UNKNOWN_TOPIC);
     for (const topic of topics) {
@@ -144,20 +145,11 @@ export class KafkaClient {
     for (const connection of this.connections.values()) connection.close();
   }
 
-  async anyBroker<T>(lane: Lane, ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
+  anyBroker<T>(lane: Lane, ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
     const { interruptions } = this;
-    let failure: unknown;
-    for (const address of this.contacts) {
-      if (this.interruptions !== interruptions) break;
-      try {
-        const answer = await ask(this.connection(address, lane));
-        this.contacts = [address, ...this.contacts.filter((other) => other !== address)];
-        return answer;
-      } catch (error) {
-        if (!(error instanceof PassingError)) throw error;
-        failure ??= error;
-      }
-    }
-    throw failure;
+    return this.contacts.ask(
+      (address) => ask(this.connection(address, lane)),
+      () => this.interruptions !== interruptions,
+    );
   }
 }

@@ -44,17 +44,26 @@ export function basicToken({ user, password }: Access): string {
 }
 
 const MAX_QUOTED_LENGTH = 600;
+const SHORT_SECRET_LENGTH = 3;
 
 /** A server's words, fit for a message: one short line, with the password in none of the forms that we sent it in. */
 export function quotable(text: string, access: Access): string {
   const { password } = access;
   const forms = [basicToken(access), password, encodeURIComponent(password), JSON.stringify(password).slice(1, -1)];
   return forms
-    .reduce((rest, form) => (form === "" ? rest : rest.replaceAll(form, "***")), text)
+    .reduce((rest, form) => (form === "" ? rest : masked(rest, form)), text)
     .slice(0, MAX_QUOTED_LENGTH)
     .replace(/[\s\p{Cc}]+/gu, " ")
     .replace(/[. ]+$/, "")
     .trim();
+}
+
+/** Masking a very short secret inside other words would spell it out for whoever knows those words. */
+function masked(text: string, secret: string): string {
+  const isInWord = (at: number): boolean => /\w/.test(text.charAt(at - 1) + text.charAt(at + secret.length));
+  return text.replaceAll(secret, (found, at: number) =>
+    secret.length <= SHORT_SECRET_LENGTH && isInWord(at) ? found : "***",
+  );
 }
 
 export function accessDenied(access: Access, reason: string): MillraceError {

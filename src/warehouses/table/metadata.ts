@@ -78,6 +78,9 @@ function columnOf(row: MysqlRow, line: string, datetimeScale: number): Column {
     key: Boolean(row.COLUMN_KEY),
     nullable,
     required: !nullable && !hasDefault && filledBy === undefined,
+    ...(!/^null$/i.test(row.COLUMN_DEFAULT ?? "null") || / DEFAULT (?!NULL\b)/.test(definition)
+      ? { hasDefault: true }
+      : {}),
     filledBy,
   };
 }

@@ -24,6 +24,8 @@ export interface Column {
   readonly nullable: boolean;
   /** Known to be NOT NULL, with nothing to fill it. */
   readonly required: boolean;
+  /** Known to have a DEFAULT other than NULL. */
+  readonly hasDefault?: boolean;
   readonly filledBy?: "expression" | "auto-increment";
 }
 

@@ -14,7 +14,7 @@ import type { Write } from "./table-binding.js";
 import { TableEncoder } from "./table-encoder.js";
 
 const MAX_TABLES = 1000;
-const DESTINATION = "__destination";
+const DESTINATION = "__millrace_destination";
 /** Its length is checked apart: RE2 would copy the Unicode classes for each repeat, which is very slow. */
 const NAME_PART = String.raw`[\pL\pN_]+`;
 const MAX_PART_LENGTH = 200;

@@ -25,7 +25,8 @@ export function warehouseSink(vendor: Vendor, request: SinkRequest): Sink {
     policy: vendor.policy,
     extraColumns: [...routing, operationColumn(settings)],
     partialUpdate: settings.partialUpdate !== undefined,
-    schema: async (signal) => (routing.length > 0 || settings.passthrough ? undefined : writableSchema(vendor, signal)),
+    schema: async (signal) =>
+      routing.length > 0 || settings.passthrough ? undefined : writableSchema(vendor, once, signal),
     schemaRefreshMs: settings.shared["schema.refresh.interval.ms"],
     bind: (schema, signal) => bind({ vendor, request, schema, once }, signal),
     bindInGroup: (schema, signal) => bindInGroup({ vendor, request, schema, once }, signal),
@@ -55,12 +56,17 @@ function refuseOverwrite({ table, partialUpdate, headers }: WriteSettings): void
   });
 }
 
-async function writableSchema(vendor: Vendor, signal: AbortSignal): Promise<Schema | undefined> {
+async function writableSchema(vendor: Vendor, once: Write["once"], signal: AbortSignal): Promise<Schema | undefined> {
   const { warehouse, settings } = vendor;
   const table = await warehouse.describe(settings.table, signal);
   if (table === undefined && !settings.shared["auto-create"]) throw missingTable(settings.table, vendor);
   if (table === undefined || table.columns.length === 0) return undefined;
   const names = settings.fields?.names ?? table.columns.filter(({ filledBy }) => !filledBy).map(({ name }) => name);
+  const defaulted = names.filter((name) => named(table.columns, name)?.hasDefault);
+  if (defaulted.length > 0 && !settings.partialUpdate) {
+    const problem = `The schema is the table's, so a record that lacks ${defaulted.join(" or ")} gives NULL there, not the column's DEFAULT.`;
+    once("warn", `${problem} To keep a DEFAULT, give the source a schema without that column.`);
+  }
   const isAssigned = (name: string): boolean =>
     settings.fields?.assignments.some(({ column }) => sameName(column, name)) ?? false;
   return names.map((name) => {

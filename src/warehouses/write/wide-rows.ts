@@ -19,7 +19,7 @@ export async function withinMemory<T>(
   try {
     return await work(rows.sql);
   } catch (error) {
-    if (!(error instanceof SqlError && error.message.startsWith("Out of Memory"))) throw error;
+    if (!(error instanceof SqlError && error.causedByMemory)) throw error;
   }
   return withTable(connection, `SELECT ${columnList(rows.schema)} FROM (${rows.sql})`, async (table) => {
     const numbered = `(${selectNumbered(table, rows.schema, ROW_COLUMN)})`;

@@ -46,8 +46,13 @@ export class Process {
     sleep: (ms: number, signal: AbortSignal) =>
       new Promise<void>((resolve) => {
         if (signal.aborted) return resolve();
-        const cancel = Number.isFinite(ms) ? this.world.after(ms, () => this.whenAwake(resolve)) : undefined;
-        signal.addEventListener("abort", () => resolve(cancel?.()), { once: true });
+        const wake = () => {
+          cancel?.();
+          signal.removeEventListener("abort", wake);
+          resolve();
+        };
+        const cancel = Number.isFinite(ms) ? this.world.after(ms, () => this.whenAwake(wake)) : undefined;
+        signal.addEventListener("abort", wake);
       }),
   };
 

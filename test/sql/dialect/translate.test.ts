@@ -18,7 +18,7 @@ const schema = [
 const source = { kind: "table", name: "source_1", schema, streaming: true };
 const names = { kind: "table", name: "names_1", schema: parseSchema("id INT, name STRING"), streaming: false };
 await connection.run(`CREATE TABLE source_1 AS SELECT CAST(range AS INT) AS id, ['a', 'b'] AS tags,
-  make_timestamp(range) AS ts, 'f' AS file, range + 10 AS __record FROM range(3)`);
+  make_timestamp(range) AS ts, 'f' AS file, range + 10 AS __millrace_record FROM range(3)`);
 await connection.run("CREATE TABLE names_1 AS SELECT 1 AS id, 'one' AS name");
 
 const over = (text, more) => queryOver(text, { source, names, ...VIEWS }, more);
@@ -66,7 +66,7 @@ describe("what the engine is told", () => {
     ["SELECT count(*) FROM source", [null]],
   ])("%s traces its records", async (text, records) => {
     const rows = await connection.rows((await translated(text)).tracedSql);
-    expect(rows.map((row) => row.__record)).toEqual(records);
+    expect(rows.map((row) => row.__millrace_record)).toEqual(records);
   });
 
   test("a long IN list makes no join, which could reorder the rows", async () => {
