@@ -4,13 +4,15 @@ const LF = 10;
 /** Room for what lies between the messages of a span, until they are moved together. */
 const SLACK_BYTES = 1024;
 
+const reused = Buffer.allocUnsafeSlow(256 * 1024);
+
 export interface Packed {
   /** The messages, each with an LF after it. */
   readonly bytes: Buffer;
   readonly starts: Uint32Array;
 }
 
-/** Copies messages into one buffer, from number `first` until it holds more than `size`. */
+/** Copies messages into one buffer, from number `first` until it holds more than `size`. It is good until the next call. */
 export function pack(messages: readonly Message[], first: number, size: number): Packed {
   let [length, last] = [0, first];
   for (; last < messages.length && length <= size; last++) {
@@ -18,7 +20,8 @@ export function pack(messages: readonly Message[], first: number, size: number):
     length += end - start + 1;
   }
   // Messages that follow each other in one buffer are copied at once and moved together, with no view for each.
-  const packed = Buffer.allocUnsafe(length + SLACK_BYTES);
+  const needed = length + SLACK_BYTES;
+  const packed = needed <= reused.length ? reused.subarray(0, needed) : Buffer.allocUnsafe(needed);
   const starts = new Uint32Array(last - first);
   for (let at = first, place = 0; at < last; ) {
     const { bytes: shared, start: spanStart = 0 } = messages[at] as Message;

@@ -44,6 +44,8 @@ export class RangeReader {
   private turn = 0;
   /** Bytes in the sink for each byte fetched, so that little is fetched only to be thrown away. */
   private expansion = 1;
+  /** Bytes fetched for each offset, lately. */
+  private offsetBytes = 0;
 
   constructor(
     private readonly client: KafkaClient,
@@ -79,14 +81,19 @@ export class RangeReader {
     const { room } = sink;
     const answers = await this.fetch(open, room / this.expansion);
     let alive = answers.some((answer) => answer.throttled);
-    let fetchedBytes = 0;
+    let [fetchedBytes, offsets] = [0, 0];
     for (const fetched of answers.flatMap((answer) => answer.partitions)) {
       const cursor = cursors.get(partitionKey(fetched));
       if (cursor === undefined || sink.isFull) continue;
       fetchedBytes += fetched.batches.length;
+      const before = cursor.offset;
       if (await this.take(fetched, cursor, sink)) alive = true;
+      offsets += cursor.offset - before;
     }
-    if (fetchedBytes > 0 && !sink.isFull) this.expansion = Math.max(1, (room - sink.room) / fetchedBytes);
+    if (offsets > 0 && !sink.isFull) {
+      this.expansion = Math.max(1, (room - sink.room) / fetchedBytes);
+      this.offsetBytes = fetchedBytes / offsets;
+    }
     return alive;
   }
 
@@ -96,12 +103,23 @@ export class RangeReader {
     const maxBytes = Math.min(this.limits.maxFetchBytes, shareBytes);
     const { committedOnly } = this.client.settings;
     return Promise.all(
-      [...shares].map(([connection, share]) => {
+      [...shares].map(([connection, all]) => {
+        const share = this.enoughFor(maxBytes, all);
         const maxPartitionBytes = Math.max(MIN_PARTITION_BYTES, Math.ceil(maxBytes / share.length));
         const limits = { committedOnly, maxWaitMs: FETCH_WAIT_MS, maxBytes, maxPartitionBytes };
         return connection.call((broker) => askRecords(broker, share, limits), FETCH_WAIT_MS);
       }),
     );
+  }
+
+  /** Each partition that a fetch names costs both sides time, even one that gets none of its bytes. */
+  private enoughFor(maxBytes: number, cursors: readonly Cursor[]): Cursor[] {
+    let bytes = 0;
+    return cursors.filter(({ offset, end }) => {
+      const isNeeded = bytes < 2 * maxBytes;
+      bytes += Math.min(MIN_PARTITION_BYTES, (end - offset) * this.offsetBytes);
+      return isNeeded;
+    });
   }
 
   private async take(fetched: Fetched, cursor: Cursor, sink: BoundedSink): Promise<boolean> {

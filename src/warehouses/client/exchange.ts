@@ -1,4 +1,4 @@
-import { createReadStream, type ReadStream } from "node:fs";
+import { open as openFile } from "node:fs/promises";
 import { type Agent, type ClientRequest, request as httpRequest, type IncomingMessage } from "node:http";
 import { formatBytes, formatDuration } from "../../common/units.js";
 import type { HttpAddress } from "./address.js";
@@ -11,7 +11,7 @@ export interface Exchange {
   readonly path: string;
   readonly headers: Readonly<Record<string, string>>;
   readonly body?: string;
-  readonly upload?: { readonly path: string; readonly bytes: number };
+  readonly upload?: Upload;
   /** The node may say "100 Continue" and redirect all the same, so give it a moment before the upload starts. */
   readonly mayRedirect: boolean;
   readonly connectMs: number;
@@ -19,6 +19,11 @@ export interface Exchange {
   /** Replaces `replyMs` once the node has asked for the upload. */
   readonly uploadMs: number;
   readonly signal: AbortSignal;
+}
+
+interface Upload {
+  readonly path: string;
+  readonly bytes: number;
 }
 
 export interface Answer {
@@ -51,7 +56,7 @@ export function exchange(plan: Exchange): Promise<Answer> {
     const request = open(plan);
     let deadline: NodeJS.Timeout | undefined;
     let uploadStart: NodeJS.Timeout | undefined;
-    let file: ReadStream | undefined;
+    let uploading = false;
     let connected = false;
     let answered = false;
     let timedOut = false;
@@ -60,12 +65,11 @@ export function exchange(plan: Exchange): Promise<Answer> {
       answered = true;
       clearTimeout(deadline);
       clearTimeout(uploadStart);
-      file?.destroy();
     };
     const fail = (error: unknown): void => {
       stop();
       request.destroy();
-      const harmless = !connected || (plan.upload !== undefined && file === undefined);
+      const harmless = !connected || (plan.upload !== undefined && !uploading);
       reject(new ExchangeError(error, harmless, request.reusedSocket && !timedOut));
     };
     const allow = (ms: number, missed: string): void => {
@@ -77,15 +81,17 @@ export function exchange(plan: Exchange): Promise<Answer> {
     };
     const uploadAfter = (ms: number): void => {
       const { upload } = plan;
-      if (upload === undefined || file !== undefined || answered) return;
+      if (upload === undefined || uploading || answered) return;
       const start = (): void => {
-        file = createReadStream(upload.path, { highWaterMark: UPLOAD_CHUNK_BYTES });
-        file.on("data", () => deadline?.refresh());
-        file.on("error", (error) => {
+        uploading = true;
+        const mayGoOn = (): boolean => {
+          if (!answered) deadline?.refresh();
+          return !answered;
+        };
+        sendFile(upload, request, mayGoOn).catch((error: unknown) => {
           reject(error);
           fail(error);
         });
-        file.pipe(request);
       };
       clearTimeout(uploadStart);
       if (ms === 0) start();
@@ -112,7 +118,6 @@ export function exchange(plan: Exchange): Promise<Answer> {
     request.on("response", (response) => {
       answered = true;
       clearTimeout(uploadStart);
-      file?.unpipe(request);
       readText(response).then((text) => {
         stop();
         if (!request.writableEnded) request.destroy();
@@ -121,6 +126,27 @@ export function exchange(plan: Exchange): Promise<Answer> {
     });
     if (plan.upload === undefined) request.end(plan.body === undefined ? undefined : Buffer.from(plan.body));
   });
+}
+
+/** Through one buffer: a new one for each chunk would keep the garbage collector busy. The request reports its own errors. */
+async function sendFile({ path, bytes }: Upload, request: ClientRequest, mayGoOn: () => boolean): Promise<void> {
+  const buffer = Buffer.allocUnsafeSlow(Math.min(Math.max(bytes, 1), UPLOAD_CHUNK_BYTES));
+  let onWritten = (): void => {};
+  request.once("close", () => onWritten());
+  const file = await openFile(path);
+  try {
+    for (;;) {
+      const { bytesRead } = await file.read(buffer);
+      if (!mayGoOn() || request.destroyed) return;
+      if (bytesRead === 0) return void request.end();
+      await new Promise<void>((resolve) => {
+        onWritten = resolve;
+        request.write(buffer.subarray(0, bytesRead), () => resolve());
+      });
+    }
+  } finally {
+    await file.close();
+  }
 }
 
 function open({ agent, address, method, path, headers, body, upload, signal }: Exchange): ClientRequest {

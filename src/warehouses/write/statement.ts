@@ -90,7 +90,8 @@ export async function writeLanes(
   });
 }
 
+/** With no quote, forcing it writes none, and spares the search for what would need one. */
 function copyOptions({ separator, body }: Statement): string {
-  return `FORMAT csv, HEADER false, QUOTE '', ESCAPE '', COMPRESSION none, USE_TMP_FILE false,
+  return `FORMAT csv, HEADER false, QUOTE '', ESCAPE '', FORCE_QUOTE *, COMPRESSION none, USE_TMP_FILE false,
     DELIMITER ${quoteText(separator)}, NEW_LINE ${quoteText(body.rowDelimiter)}, NULLSTR ${quoteText(NULL_MARKER)}`;
 }
