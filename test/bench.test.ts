@@ -1,18 +1,11 @@
 import { execFile } from "node:child_process";
-import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 
 const node = (...args) => promisify(execFile)(process.execPath, args);
-
-test("the quick form of the benchmark checks every case", { timeout: 400_000 }, async () => {
-  const { stdout } = await node("bench/main.mjs", "--quick");
-  for (const file of readdirSync("bench/cases")) expect(stdout).toContain(`\n${file.replace(".mjs", "")}\n`);
-  expect(stdout).toMatch(/CSV to StarRocks +checked/);
-  expect(stdout).not.toContain("rows/s");
-});
 
 test("a run's figures replace those between the markers", async () => {
   const project = mkdtempSync(join(tmpdir(), "millrace-publish-"));

@@ -1,4 +1,3 @@
-import { afterAll, beforeAll } from "vitest";
 import { openFormat } from "../../src/formats/open.js";
 import { Database } from "../../src/sql/database.js";
 import { parseSchema } from "../../src/sql/ddl.js";
@@ -7,17 +6,9 @@ import { quoteName } from "../../src/sql/quote.js";
 import { recordingLogger } from "../support/log.js";
 import { tempDirectory } from "../support/temp.js";
 
-export const duckdb = {};
-
-beforeAll(async () => {
-  duckdb.database = await Database.open();
-  duckdb.connection = await duckdb.database.connect();
-});
-
-afterAll(() => {
-  duckdb.connection.close();
-  duckdb.database.close();
-});
+const database = await Database.open();
+/** Shared by the test files of a worker, and closed with it. */
+export const duckdb = { database, connection: await database.connect() };
 
 /** `settings.target` and `settings.extra` are schemas too. */
 export function requestOf(schema, options = {}, settings = {}) {

@@ -1,14 +1,8 @@
-import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import fs, { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { setTimeout as delay } from "node:timers/promises";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { csvRows, inbox, range } from "./support.js";
-
-const events = vi.hoisted(() => ({ work: true }));
-vi.mock("node:fs", async (original) => {
-  const fs = await original();
-  const watch = (...parameters) => (events.work ? fs.watch(...parameters) : fs.watch("/no/such/folder"));
-  return { ...fs, watch };
-});
 
 const json = (id) => `{"id":${id},"name":"n"}\n`;
 const idle = (harness) => harness.until((isIdle) => isIdle);
@@ -284,13 +278,17 @@ describe("finding changes", () => {
   });
 
   test("without file events, polling finds new, grown and renamed files", async () => {
-    events.work = false;
+    const { watch } = fs;
+    const broken = vi.spyOn(fs, "watch").mockImplementation(() => watch("/no/such/folder"));
+    syncBuiltinESMExports();
     onTestFinished(() => {
-      events.work = true;
+      broken.mockRestore();
+      syncBuiltinESMExports();
     });
     const { harness, put, write, path } = inbox();
     for (const id of range(0, 100)) put(`${id}.csv`, csvRows(id, 1));
     await (await harness.start()).drain();
+    expect(broken).toHaveBeenCalled();
     renameSync(path("7.csv"), path("seven.csv"));
     write("7.csv", csvRows(100, 1));
     appendFileSync(path("8.csv"), csvRows(101, 1));

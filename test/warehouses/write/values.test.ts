@@ -201,7 +201,7 @@ describe.each(FLAVORS)("%s", (flavor) => {
     expect(await server.rows(table)).toEqual([
       { id: 4, n: expect.any(Number), big: null, seen: null, qty: 7, twice: 8 },
     ]);
-    expect(lines).toEqual([expect.stringMatching(/twice .* generated/)]);
+    expect(lines).toEqual([expect.stringMatching(/lacks qty gives NULL/), expect.stringMatching(/twice .* generated/)]);
   });
 
   test("a negative number is no member of a BITMAP", async () => {
