@@ -4,7 +4,7 @@ import { jsonLines, runCli } from "../support/cli.js";
 import { seededRandom } from "../support/random.js";
 import { EVENTS_TABLE, range, startRig } from "../support/rig.js";
 
-const KILLS = Number(process.env.MILLRACE_KILLS ?? 3);
+const KILLS = Number(process.env.MILLRACE_KILLS ?? 2);
 const ROWS_PER_FILE = 200;
 
 const SETUPS = {

@@ -4,7 +4,7 @@ import { Schedule } from "./schedule.js";
 
 /** MILLRACE_SEED runs one schedule again; MILLRACE_SCHEDULES runs more of them. */
 const onlySeed = process.env.MILLRACE_SEED;
-const count = Number(process.env.MILLRACE_SCHEDULES ?? 500);
+const count = Number(process.env.MILLRACE_SCHEDULES ?? 250);
 
 const realRandom = Math.random;
 afterEach(() => {

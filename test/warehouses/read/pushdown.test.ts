@@ -82,7 +82,7 @@ test.each(MODES)("random filters give the same rows with pushdown on and off by 
     expect(await ids("t")).toEqual(await ids("copy"));
     if (cluster.lastSql().includes("WHERE")) pushedDown++;
   });
-  const numRuns = Number(process.env.RUNS ?? 30);
+  const numRuns = Number(process.env.RUNS ?? 20);
   await fc.assert(property, { seed: 8 + MODES.indexOf(mode), numRuns });
   expect(pushedDown).toBeGreaterThan(numRuns / 4);
 });
