@@ -76,6 +76,8 @@ export interface GroupContext {
   /** Undefined for a sink that has no transactions. */
   readonly settle: Settle | undefined;
   readonly deadLetterTopic: string | undefined;
+  /** The offset in the checkpoint, unless some of what lies before it is still owed. */
+  readonly finalOffset: () => Json | undefined;
 }
 
 /** The most slices that are not yet in the checkpoint: one being recorded, one being computed and one read ahead. */

@@ -2,7 +2,7 @@ import type { CheckpointFolder } from "../../checkpoint/folder.js";
 import { ConfigError } from "../../common/errors.js";
 import { retryPassing } from "../../common/retry.js";
 import type { DeadLetterLimits } from "../../delivery/refusals.js";
-import type { Source } from "../../sources/source.js";
+import type { GroupContext, Source } from "../../sources/source.js";
 import type { Connection } from "../../sql/database.js";
 import type { QueryState } from "../../state/query-state.js";
 import type { Sink } from "../../warehouses/sink.js";
@@ -115,11 +115,13 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
     folder.checkpoint.facts.set("home", folder.location);
     folder.checkpoint.positions.reset(scans.map((scan) => scan.definition.identity));
   }
-  const group = {
-    checkpointId: folder.checkpoint.queryId,
+  const { queryId, batches, positions } = folder.checkpoint;
+  const groupOf = (source: number): GroupContext => ({
+    checkpointId: queryId,
     settle: loops.settle,
     deadLetterTopic: spec.deadLetters.topic,
-  };
+    finalOffset: () => (batches.owed().length === 0 ? positions.sources()[source]?.offset : undefined),
+  });
   const sources: Source[] = [];
   for (const [number, scan] of scans.entries()) {
     const directory = await folder.sourceDirectory(number);
@@ -133,7 +135,7 @@ async function openSources(run: RunParts, { scans }: Program): Promise<Source[]>
         ledger: ledgerOf(folder, number),
         wake: () => loops.staging.wake(),
         count: (counter, amount) => progress.count(counter, amount),
-        group: run.deadLetters && group,
+        group: run.deadLetters && groupOf(number),
       }),
     );
     run.closers.add(() => source.close());

@@ -1,8 +1,8 @@
-import { describeError, MillraceError } from "../../common/errors.js";
+import { describeError } from "../../common/errors.js";
 import type { Logger } from "../../common/log.js";
 import type { KafkaClient } from "./client.js";
 import type { Coordinator } from "./group/coordinator.js";
-import { among, isShared, type Mark } from "./group/marks.js";
+import type { Mark } from "./group/marks.js";
 
 const RETRY_AFTER_MS = 5000;
 
@@ -11,8 +11,6 @@ export class GroupMirror {
   private owed: readonly Mark[] | undefined;
   private sending: Promise<void> | undefined;
   private failedAt: number | undefined;
-  /** The last commit went through, so the group's offsets are this mirror's own. */
-  private isInCharge = false;
 
   constructor(
     private readonly coordinator: Coordinator,
@@ -22,6 +20,7 @@ export class GroupMirror {
 
   /** Replaces offsets that have not been sent yet. */
   publish(marks: readonly Mark[]): void {
+    if (marks.length === 0) return;
     this.owed = marks;
     this.resume();
   }
@@ -42,7 +41,7 @@ export class GroupMirror {
   private async sendAll(): Promise<void> {
     try {
       for (let marks = this.owed; marks !== undefined; marks = this.owed) {
-        await this.client.patiently(() => this.commit(marks));
+        await this.client.patiently(() => this.coordinator.store(marks));
         if (this.owed === marks) this.owed = undefined;
         this.failedAt = undefined;
       }
@@ -53,16 +52,5 @@ export class GroupMirror {
       }
       this.failedAt = Date.now();
     }
-  }
-
-  private async commit(marks: readonly Mark[]): Promise<void> {
-    if (marks.length === 0) return;
-    if (!this.isInCharge && among(await this.coordinator.marks(), marks).some(isShared)) {
-      const problem = "It holds the offsets of a pipeline in group mode.";
-      throw new MillraceError("GROUP_TAKEN", { problem, remedy: 'Choose another "kafka.group.id".' });
-    }
-    this.isInCharge = false;
-    await this.coordinator.store(marks);
-    this.isInCharge = true;
   }
 }

@@ -9,6 +9,8 @@ export class Generation {
   isEnding = false;
   /** A batch is being delivered. */
   isHeld = false;
+  /** See `Note.heirOf`. Every mark that is stored carries it on. */
+  heirOf: string | undefined;
   /**
    * A commit that failed may still be on its way, and would then replace a later one. So none follows it: only a new
    * generation makes it harmless.
@@ -32,7 +34,11 @@ export class Generation {
     if (marks.length === 0) return;
     if (this.isSpoilt) throw fenced(this.coordinator.groupId);
     try {
-      await this.coordinator.store(marks, this.seat);
+      const { heirOf } = this;
+      await this.coordinator.store(
+        marks.map((mark) => ({ ...mark, note: { ...mark.note, heirOf } })),
+        this.seat,
+      );
     } catch (error) {
       this.isSpoilt = true;
       this.end();

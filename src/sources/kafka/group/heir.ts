@@ -8,7 +8,7 @@ import type { Cluster } from "./cluster.js";
 import type { Coordinator } from "./coordinator.js";
 import type { Generation } from "./generation.js";
 import { type Identity, otherOwner, ownMarks, refuseExpired, settleMarks } from "./inheritance.js";
-import { among, isShared, type Mark, marksOf, positionsOf, updated } from "./marks.js";
+import { among, isForeignTo, isShared, type Mark, marksOf, positionsOf, updated } from "./marks.js";
 
 export interface HeirSettings extends Identity {
   readonly coordinator: Coordinator;
@@ -33,8 +33,16 @@ export class Heir {
   constructor(private readonly settings: HeirSettings) {}
 
   async refuseLateHandover(own: Positions): Promise<void> {
-    const { coordinator, groupId } = this.settings;
-    if (!(await coordinator.marks()).some((mark) => isShared(mark) && own.topics.has(mark.topic))) return;
+    const { coordinator, groupId, checkpointId } = this.settings;
+    const marks = (await coordinator.marks()).filter((mark) => own.topics.has(mark.topic));
+    if (marks.some((mark) => mark.note?.final && mark.offset !== own.get(mark))) {
+      throw new ConfigError("GROUP_HAS_OWNER", {
+        problem: `The checkpoint has moved since the group ${groupId} was last told its offsets.`,
+        remedy: 'Stop all members, and run it once as a single process with this "kafka.group.id".',
+        option: "coordination",
+      });
+    }
+    if (!isForeignTo(marks, checkpointId)) return;
     throw new ConfigError("GROUP_STARTED_ELSEWHERE", {
       problem: `The group ${groupId} has run without the offsets of this checkpoint, so it may have loaded rows twice or left some out.`,
       remedy:
@@ -51,13 +59,16 @@ export class Heir {
     const topology = await cluster.survey();
     if (!isSameTopology(topology, generation.topology)) return void generation.end();
     this.sawNoPartition ||= topology.partitions.length === 0;
-    this.refuseCopies(among(found, topology.partitions));
+    const subscribed = among(found, topology.partitions);
+    this.refuseCopies(subscribed);
+    generation.heirOf = subscribed.map(({ note }) => note?.owner ?? note?.heirOf).find(Boolean);
 
     const own = Positions.from(local);
     for (const loss of settleTopics(own, topology, subscription)) onLoss(loss);
     refuseExpired(own, topology, found, groupId);
     let gifts = await this.handover(own, found);
-    if (found.length === 0 && gifts.length === 0 && topology.partitions.length > 0) {
+    const hasBegun = subscribed.length > 0 || gifts.length > 0 || found.some(isShared);
+    if (!hasBegun && topology.partitions.length > 0) {
       // One member starts all partitions, or the others could not tell a new group from a new partition.
       if (!generation.seat.isLeader) return undefined;
       const isNew = Object.keys(local.topics).length === 0 && !this.sawNoPartition;
@@ -85,7 +96,7 @@ export class Heir {
     throw new PassingError("GROUP_HAS_OWNER", {
       problem: `The offsets of the group ${this.settings.groupId} are copies: the true ones are in the checkpoint of a single process (query ${owner}).`,
       remedy:
-        "Stop that process and start it with coordination: group, on the same checkpoint. It then hands them over.",
+        "Stop that process by SIGTERM once it owes nothing, or start a member on its checkpoint, which hands them over.",
     });
   }
 

@@ -39,9 +39,11 @@ export async function settleMarks(marks: readonly Mark[], generation: Generation
   return [...result, ...changed];
 }
 
-/** The checkpoint, other than this one, of whose offsets some of the marks are copies. */
+/** The checkpoint, other than this one, of whose offsets some of the marks are copies that may lag. */
 export function otherOwner(marks: readonly Mark[], checkpointId: string): string | undefined {
-  return marks.map(({ note }) => note?.owner).find((owner) => owner !== undefined && owner !== checkpointId);
+  return marks
+    .map(({ note }) => (note?.final ? undefined : note?.owner))
+    .find((owner) => owner !== undefined && owner !== checkpointId);
 }
 
 /** Without its marks, a group that has run looks like a new one, which would skip rows or load them again. */
@@ -68,7 +70,8 @@ export function ownMarks(own: Positions, marks: readonly Mark[], checkpointId: s
   for (const mark of marks) {
     const [key, mine] = [partitionKey(mark), result.get(partitionKey(mark))];
     const isBehind = mine && !isAnotherTopic(mine.note?.topicId, mark.note?.topicId) && mine.offset < mark.offset;
-    if (isShared(mark)) result.delete(key);
+    // Other members may be going on from a final copy at this moment.
+    if (isShared(mark) || mark.note?.final) result.delete(key);
     else if (mark.note?.owner === checkpointId && (mine === undefined || isBehind))
       result.set(key, settled(mark, false));
   }

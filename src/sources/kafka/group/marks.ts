@@ -17,6 +17,10 @@ export interface Note {
   readonly topicId?: string;
   /** The id of a checkpoint that holds the true offset. This one is only a copy, and may lag. */
   readonly owner?: string;
+  /** The copy is exact, as its owner stopped owing nothing. The owner takes this back before it reads on. */
+  readonly final?: boolean;
+  /** The checkpoint from whose offsets the group went on. */
+  readonly heirOf?: string;
   /** If this transaction is committed, the true offset is its `end`. */
   readonly pending?: Pending;
 }
@@ -28,6 +32,8 @@ const VERSION = 1;
 const StoredNote = z.object({
   topicId: z.string().optional(),
   owner: z.string().optional(),
+  final: z.boolean().optional(),
+  heirOf: z.string().optional(),
   pending: z
     .object({
       label: z.string(),
@@ -62,10 +68,15 @@ export function isShared({ note }: Mark): boolean {
   return note !== undefined && note.owner === undefined;
 }
 
+/** Whether group mode has run on these marks, without having gone on from this checkpoint's offsets. */
+export function isForeignTo(marks: readonly Mark[], checkpointId: string | undefined): boolean {
+  return marks.some(isShared) && !marks.some(({ note }) => note?.heirOf !== undefined && note.heirOf === checkpointId);
+}
+
 /** The mark once its transaction is known to be committed, or not. */
 export function settled({ note, ...mark }: Mark, isCommitted: boolean): Mark {
   const offset = isCommitted && note?.pending ? note.pending.end : mark.offset;
-  return { ...mark, offset, note: { topicId: note?.topicId } };
+  return { ...mark, offset, note: { topicId: note?.topicId, heirOf: note?.heirOf } };
 }
 
 export function marksOf({ topics }: Positions): Mark[] {

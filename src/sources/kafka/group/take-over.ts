@@ -54,7 +54,9 @@ async function takeMarks(
   refuseExpired(own, topology, found, groupId);
   const marks = await settleMarks(updated(found, ownMarks(own, found, checkpointId)), generation, identity);
   const copies = among(marks, [...found, ...topology.partitions]);
-  await generation.store(copies.map((mark) => ({ ...mark, note: { ...mark.note, owner: checkpointId } })));
+  await generation.store(
+    copies.map((mark) => ({ ...mark, note: { topicId: mark.note?.topicId, owner: checkpointId } })),
+  );
   const positions = positionsOf(marks);
   for (const [name, topic] of own.topics) if (!positions.topics.has(name)) positions.topics.set(name, topic);
   return positions;

@@ -162,11 +162,23 @@ describe.skipIf(!kafka)("group mode", () => {
     expect(await rig.ids()).toEqual(range(0, 36));
   });
 
+  test("after a clean stop, members go on without the old checkpoint, and it goes on after them", async () => {
+    const rig = await startGroupRig(kafka);
+    await rig.send(range(0, 3));
+    await rig.once("single", ALONE);
+    for (const [step, [name, how]] of [["a"], ["single", ALONE], ["single", ALONE], ["b"], ["single"]].entries()) {
+      await rig.send(range(3 * step + 3, 3 * step + 6));
+      await rig.once(name, how);
+    }
+    expect(await rig.ids()).toEqual(range(0, 18));
+  });
+
   test("offsets that are gone, or that a group never got, stop a member instead of starting anew", async () => {
     const rig = await startGroupRig(kafka);
     await rig.send(range(0, 3));
     await rig.once("solo", { source: { ...ALONE.source, "kafka.group.id": undefined } });
     await rig.once("a", { source: { startingOffsets: "latest" } });
+    await expect(rig.once("solo", ALONE)).rejects.toMatchObject({ code: "GROUP_TAKEN" });
     await expect(rig.once("solo")).rejects.toMatchObject({ code: "GROUP_STARTED_ELSEWHERE" });
     await expect(rig.once("a", { source: { "kafka.group.id": uniqueName() } })).rejects.toThrow("belongs to a member");
     await kafka.admin.deleteGroups([rig.groupId]);
