@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import Sqlite, { type Database } from "better-sqlite3";
+import type { Database } from "better-sqlite3";
 import { isDiskFull, syncDirectory } from "../common/durable.js";
 import { ConfigError, describeError, errorCode, MillraceError } from "../common/errors.js";
+import { Sqlite } from "../common/sqlite.js";
 import { Checkpoint } from "./checkpoint.js";
 import { lockCheckpoint } from "./lock.js";
 import { FORMAT_VERSION, migrate, storedVersion } from "./migrations.js";

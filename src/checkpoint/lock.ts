@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import Sqlite from "better-sqlite3";
 import { errorCode, MillraceError } from "../common/errors.js";
+import { Sqlite } from "../common/sqlite.js";
 
 /**
  * Makes this process the checkpoint's one owner, and returns the way to let go. Node has no file lock of its own,

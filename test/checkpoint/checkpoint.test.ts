@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import Sqlite from "better-sqlite3";
 import { expect, onTestFinished, test } from "vitest";
 import { HISTORY_BATCHES } from "../../src/checkpoint/batches.js";
 import { CheckpointFolder } from "../../src/checkpoint/folder.js";
 import { FORMAT_VERSION, migrate } from "../../src/checkpoint/migrations.js";
+import { Sqlite } from "../../src/common/sqlite.js";
 import { tempDirectory } from "../support/temp.js";
 
 const target = { table: "db.t", protocol: "two-phase", details: null } as const;

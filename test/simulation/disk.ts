@@ -1,7 +1,7 @@
-import Sqlite from "better-sqlite3";
 import { Checkpoint } from "../../src/checkpoint/checkpoint.js";
 import { migrate } from "../../src/checkpoint/migrations.js";
 import { Store } from "../../src/checkpoint/store.js";
+import { Sqlite } from "../../src/common/sqlite.js";
 import type { Life, World } from "./world.js";
 
 export interface SimulatedRow {

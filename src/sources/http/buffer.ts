@@ -1,9 +1,10 @@
 import { createHash, randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import Sqlite from "better-sqlite3";
+import type { Database, Statement } from "better-sqlite3";
 import { syncDirectory } from "../../common/durable.js";
 import { MillraceError } from "../../common/errors.js";
+import { Sqlite } from "../../common/sqlite.js";
 import type { PushOptions } from "./options.js";
 
 const VERSION = 1;
@@ -54,10 +55,10 @@ export class RequestBuffer {
   private keys = 0;
   private freedBytes = 0;
   private pending: Pending[] = [];
-  private readonly statements = new Map<string, Sqlite.Statement>();
+  private readonly statements = new Map<string, Statement>();
 
   private constructor(
-    private readonly database: Sqlite.Database,
+    private readonly database: Database,
     private readonly limits: Limits,
     private readonly onStored: (bytes: number) => void,
   ) {
@@ -199,14 +200,14 @@ export class RequestBuffer {
       .get(...parameters) as T;
   }
 
-  private statement(sql: string): Sqlite.Statement {
+  private statement(sql: string): Statement {
     const statement = this.statements.get(sql) ?? this.database.prepare(sql);
     this.statements.set(sql, statement);
     return statement;
   }
 }
 
-function prepareFile(database: Sqlite.Database, path: string): void {
+function prepareFile(database: Database, path: string): void {
   const version = database.pragma("user_version", { simple: true }) as number;
   if (version > VERSION) {
     throw new MillraceError("CHECKPOINT_TOO_NEW", {

@@ -2,9 +2,10 @@ import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setImmediate as breathe } from "node:timers/promises";
-import Sqlite, { type Database } from "better-sqlite3";
+import type { Database } from "better-sqlite3";
 import { syncDirectory } from "../../common/durable.js";
 import { errorCode, MillraceError } from "../../common/errors.js";
+import { Sqlite } from "../../common/sqlite.js";
 
 const FILE = "state.db";
 

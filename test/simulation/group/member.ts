@@ -1,9 +1,9 @@
-import Sqlite from "better-sqlite3";
 import { Checkpoint } from "../../../src/checkpoint/checkpoint.js";
 import { migrate } from "../../../src/checkpoint/migrations.js";
 import { Store } from "../../../src/checkpoint/store.js";
 import { PassingError } from "../../../src/common/errors.js";
 import { silentLogger } from "../../../src/common/log.js";
+import { Sqlite } from "../../../src/common/sqlite.js";
 import { SourceFeed, storeStarts } from "../../../src/engine/feeds/source-feed.js";
 import { Loops } from "../../../src/engine/loops/loops.js";
 import { Progress } from "../../../src/engine/progress.js";
