@@ -191,6 +191,7 @@ describe.skipIf(!kafka)("the group for lag monitors", () => {
     await consumer.run({ eachMessage: async () => {} });
     try {
       const reading = await open({ subscribe: topic, "kafka.group.id": groupId });
+      await reading.drain();
       await reading.source.release(reading.offset);
       await expect.poll(reading.warnings, SLOWLY).toEqual([expect.stringContaining("Other consumers")]);
     } finally {
