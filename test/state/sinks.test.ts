@@ -96,3 +96,27 @@ test("a write inside foreachBatch whose commit was never answered is finished, n
   await (await start(again.load(join(directory, "source")))).awaitTermination();
   expect(await rows("a")).toEqual(["x1"]);
 });
+
+test("an INSERT inside foreachBatch happens once, and joins with a warehouse table that is read again", async () => {
+  const { read, add, finish, rows, sandbox, session, checkpoint } = await withWarehouse();
+  const options = (table) => sandbox.connectorOptions(`db.${table}`);
+  const listed = Object.entries(options("a")).map(([name, value]) => `"${name}" = "${value}"`);
+  await session.sql(`CREATE TABLE target USING starrocks OPTIONS (${listed})`);
+  await sandbox.query("INSERT INTO db.b VALUES ('x', 10)");
+  const factors = session.read.format("starrocks").options(options("b")).option("refreshInterval", "1ms").load();
+  const joined = read().join(factors.toDF("k", "factor"), "k").selectExpr("k", "v * factor AS v");
+  const writer = (fails) =>
+    joined.writeStream.foreachBatch(async (batch) => {
+      batch.createOrReplaceTempView("batch");
+      await session.sql("INSERT INTO target SELECT * FROM batch");
+      if (fails) throw new Error("my own");
+    });
+  add(events([1, "x", 1], [1, "y", 1]));
+  await expect(finish(writer(true))).rejects.toThrow("my own");
+  const query = await writer(false).option("checkpointLocation", checkpoint).start();
+  await query.processAllAvailable();
+  await sandbox.query("INSERT INTO db.b VALUES ('y', 100)");
+  add(events([1, "y", 2]));
+  await query.processAllAvailable();
+  expect(await rows("a")).toEqual(["x10", "y200"]);
+});
