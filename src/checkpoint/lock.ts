@@ -15,7 +15,7 @@ export function lockCheckpoint(location: string): () => void {
     if (errorCode(error) !== "SQLITE_BUSY") throw error;
     throw new MillraceError("CHECKPOINT_LOCKED", {
       problem: `The checkpoint ${location} is in use by another running query.`,
-      remedy: "Stop that one first, or give this one a checkpointLocation of its own.",
+      remedy: "Stop that one first, or give this one a checkpointLocation of its own, as each member of a group needs.",
     });
   }
   return () => lock.close();
